@@ -1,0 +1,44 @@
+"""Fixtures for tests/ and validation/."""
+
+import os
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from cvxcache.cli import main
+
+SHARED = Path(__file__).resolve().parent.parent / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data, scenarios and reference values beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("../shared (public data and reference values) is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference(shared):
+    """Objective values from a separate implementation, by scenario."""
+    return tomllib.loads((shared / "reference.toml").read_text())
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process; return its exit `status`, `out` and `err`."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

@@ -1,0 +1,1 @@
+"""Reusable pieces: surrogates, water-filling, projections, rounding, popularity and units."""

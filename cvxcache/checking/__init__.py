@@ -1,0 +1,1 @@
+"""Compare engines, audit a surrogate, and check an outside solver."""

@@ -1,0 +1,1 @@
+"""The outer loop, the parametrised subproblem, results and errors. Knows no family."""

@@ -1,0 +1,128 @@
+"""One conic solve: tight tolerances, a check of inaccurate answers, and recorded fallbacks."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvxcache.core.errors import SolverError, unknown
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},
+    "HIGHS": {"mip_rel_gap": 1e-9},
+}
+_TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
+_INACCURATE = (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+_SCS_INTERRUPTED = -5
+
+ACCEPTED_VIOLATION = 1e-6
+"""How far an answer that its solver calls inaccurate may violate a (well scaled) constraint."""
+
+
+class Infeasible(SolverError):
+    """A solver certified that the subproblem has no feasible point."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a problem was solved. `rescaled` multiplied its objective, and so its duals."""
+
+    solver: str
+    accurate: bool
+    fallback: str | None
+    rescaled: float
+
+
+@cache
+def solver_name(name: str) -> str:
+    """Return CVXPY's name for an installed solver."""
+    if name.upper() not in cp.installed_solvers():
+        raise unknown("solver", name, cp.installed_solvers())
+    return name.upper()
+
+
+def solve(
+    problem: cp.Problem,
+    solver: str,
+    *,
+    gp: bool = False,
+    time_limit: float = math.inf,
+    descends: Callable[[], bool] = lambda: True,
+    fall_back: bool = True,
+    options: dict[str, dict[str, Any]] | None = None,
+) -> Report:
+    """Solve `problem` in place: as it is, then rescaled, then with the other conic solver.
+
+    An answer that its solver calls inaccurate is taken only if it is feasible and `descends`.
+    `options` gives further settings by solver.
+    """
+    deadline = perf_counter() + time_limit
+    attempts = [(solver, False), (solver, True)]
+    if fall_back and not problem.is_mixed_integer():
+        attempts.append(("CLARABEL" if solver == "SCS" else "SCS", False))
+    failures: list[str] = []
+    for name, rescale in attempts:
+        label = f"{name} rescaled" if rescale else name
+        settings = _OPTIONS.get(name, {}) | (options or {}).get(name, {})
+        if math.isfinite(deadline) and name in _TIME_OPTION:
+            settings[_TIME_OPTION[name]] = max(deadline - perf_counter(), 1e-3)
+        if rescale and name == "CLARABEL":  # shorter steps get past stalls near a cone's edge
+            settings["max_step_fraction"] = 0.8
+        factor = _unit_factor(problem) if rescale and not gp else 1.0
+        posed = problem
+        if factor != 1.0:
+            posed = cp.Problem(factor * problem.objective, problem.constraints)
+        status = _attempt(posed, name, settings, gp=gp, ignore_dpp=posed is not problem)
+        if status == cp.OPTIMAL or (status in _INACCURATE and _feasible(problem) and descends()):
+            fallback = f"{', '.join(failures)}; used {label}" if failures else None
+            return Report(name, status == cp.OPTIMAL, fallback, factor)
+        failures.append(f"{label} ended {status}")
+        if status == cp.INFEASIBLE and rescale:
+            raise Infeasible(f"the subproblem is infeasible: {', '.join(failures)}")
+        if perf_counter() >= deadline:
+            break
+    raise SolverError(f"no solver gave a usable answer: {', '.join(failures)}")
+
+
+def _attempt(
+    problem: cp.Problem, solver: str, settings: dict[str, Any], *, gp: bool, ignore_dpp: bool
+) -> str:
+    """Return the solver's status, going through its raw answer so that Ctrl-C is not lost."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            data, chain, inverse = problem.get_problem_data(
+                solver, gp=gp, ignore_dpp=ignore_dpp, solver_opts=settings
+            )
+            raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
+            if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+                raise KeyboardInterrupt  # SCS takes the signal for itself
+            problem.unpack_results(raw, chain, inverse)
+        except cp.SolverError as error:
+            return "with an error" if "failed" in str(error) else f"with an error ({error})"
+    return str(problem.status)
+
+
+def _unit_factor(problem: cp.Problem) -> float:
+    """Return the factor that brings the last objective value to 1, or 0.1 where it is no guide."""
+    with np.errstate(all="ignore"):
+        value = problem.objective.value
+    usable = value is not None and math.isfinite(value) and 1e-9 < abs(value) < 1e12
+    return 1 / abs(float(value)) if usable else 0.1
+
+
+def _feasible(problem: cp.Problem) -> bool:
+    if any(variable.value is None for variable in problem.variables()):
+        return False
+    with np.errstate(all="ignore"):
+        return all(
+            np.max(constraint.violation(), initial=0) <= ACCEPTED_VIOLATION
+            for constraint in problem.constraints
+        )

@@ -1,0 +1,104 @@
+"""What every model provides: a true objective, labelled constraints and a feasible start."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from cvxcache.core import fields
+from cvxcache.core.errors import InputError
+from cvxcache.core.fields import Array
+
+Point = Mapping[str, Array]
+"""Named arrays, in the user's units. Nothing changes a point in place."""
+
+Sense = Literal["max", "min"]
+
+FEASIBILITY = 1e-7
+"""The largest scaled violation of a constraint that still counts as feasible."""
+
+
+class Problem(ABC):
+    """One instance of a design problem: frozen data, with no solving code.
+
+    A model is a frozen, keyword-only dataclass that sets `name`, `sense` and `quantity`.
+    Methods work on *points*; results and solution files hold *variables*. The two are the
+    same arrays unless the model overrides `encode` and `decode`.
+    """
+
+    name: str
+    sense: Sense
+    quantity: str = "objective"
+    """What the objective measures, with its unit."""
+    scenario: Mapping[str, Any] | None = None
+    """The scenario as it was written, where the model came from one."""
+    remarks: tuple[str, ...] = ()
+    """What reading the scenario's data skipped or merged. Results repeat it in their notes."""
+
+    @abstractmethod
+    def objective(self, point: Point) -> float:
+        """Return the true objective."""
+
+    @abstractmethod
+    def violations(self, point: Point) -> dict[str, float]:
+        """Return each labelled constraint's worst violation, relative to its natural scale."""
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator | None = None) -> Point:
+        """Return a feasible point: the usual start, or a random one when given `rng`."""
+
+    @abstractmethod
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each array of a point."""
+
+    def metrics(self, point: Point) -> dict[str, Any]:
+        """Return other figures of merit, as numbers, arrays, lists and dictionaries."""
+        return {}
+
+    def names(self) -> dict[str, Sequence[str]]:
+        """Return the user's names along each axis of the variables."""
+        return {}
+
+    def stationarity(self, point: Point) -> float | None:
+        """Return a relative first-order residual that is 0 at a stationary point, if defined."""
+        return None
+
+    def encode(self, point: Point) -> dict[str, Any]:
+        """Return a point as the variables that a result reports."""
+        return dict(point)
+
+    def decode(self, variables: Mapping[str, Any]) -> Point:
+        """Return reported variables as a point, or say what was expected."""
+        point = {}
+        for name, shape in self.shapes().items():
+            if name not in variables:
+                found = ", ".join(map(str, variables)) or "nothing"
+                raise InputError(f"{name}: missing; expected shape {shape}, and found {found}")
+            point[name] = fields.array(name, variables[name], shape)
+        return point
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the model as arrays, numbers, text, lists and dictionaries, for `from_data`."""
+        if not dataclasses.is_dataclass(self):
+            return {}
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        """Rebuild a model from `to_data`, whose arrays and tuples may have become lists."""
+        return cls(**data)
+
+
+def is_feasible(problem: Problem, point: Point) -> bool:
+    """Tell whether no constraint is violated beyond `FEASIBILITY`."""
+    return all(value <= FEASIBILITY for value in problem.violations(point).values())
+
+
+def improvement(sense: Sense, new: float, old: float) -> float:
+    """Return how much better `new` is than `old`, relative to the larger of the two."""
+    if new == old:
+        return 0.0
+    change = new - old if sense == "max" else old - new
+    return float(np.sign(change)) if np.isinf(change) else change / max(abs(new), abs(old))

@@ -1,0 +1,1 @@
+"""Scenario, result, log, graph and array files."""
