@@ -1,23 +1,23 @@
-"""What the commands share: their common arguments, plain-text output and the progress bar."""
+"""What the commands share: their common arguments and plain-text output."""
 
 import sys
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import to_json
+from cvxcache.io.progress import CONTROLS
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")]
 MethodOption = Annotated[str | None, typer.Option(help="See `cvxcache list`. By default, best.")]
+EngineOption = Annotated[str | None, typer.Option(help="closed-form or cvxpy.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SeedOption = Annotated[int | None, typer.Option(help="Seeds every random choice.")]
 TimeLimitOption = Annotated[
@@ -28,13 +28,11 @@ OptionsOption = Annotated[
     typer.Option("--option", metavar="KEY=VALUE", help="A setting; see `cvxcache list PROBLEM`."),
 ]
 
-_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code != 10}
-
 
 def say(text: object = "", *, error: bool = False) -> None:
     """Print text as it is, with no markup, and with control characters made visible."""
     stream = sys.stderr if error else sys.stdout
-    shown = str(text).translate(_CONTROLS)
+    shown = str(text).translate(CONTROLS)
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
@@ -57,25 +55,6 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int | None, str], None]]:
-    """Yield `show(done, total, text)`, which draws a bar on standard error if it is a terminal."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-    )
-    console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
-        task = bar.add_task(title, total=None)
-        yield lambda done, total, text: bar.update(
-            task, completed=done, total=total, description=f"{title} {text}".translate(_CONTROLS)
-        )
-
-
 def assignments(pairs: Iterable[str] | None, flag: str = "--option") -> dict[str, Any]:
     """Return KEY=VALUE arguments as a dictionary. A value is TOML where it can be, else text."""
     found = {}
@@ -92,4 +71,4 @@ def assignments(pairs: Iterable[str] | None, flag: str = "--option") -> dict[str
 
 def _cell(value: object) -> Text:
     text = "" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
-    return Text(text.translate(_CONTROLS))
+    return Text(text.translate(CONTROLS))

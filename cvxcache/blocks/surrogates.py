@@ -1,0 +1,54 @@
+"""Convex and concave surrogates, each tight to first order at the current point.
+
+Arguments that end in `0` are values at the current point, as numbers or arrays.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvxcache.core.errors import InputError
+
+
+def tangent(x: cp.Expression, x0: Any, value0: Any, gradient0: Any) -> cp.Expression:
+    """Return value0 + ⟨gradient0, x - x0⟩: below a convex function, above a concave one.
+
+    Where `value0` has the shape of `x`, the function acts entry by entry, and so does this.
+    """
+    change = cp.multiply(gradient0, x - x0)
+    return value0 + (change if np.shape(value0) == x.shape else cp.sum(change))
+
+
+def product_bound(x: cp.Expression, y: cp.Expression, x0: Any, y0: Any) -> cp.Expression:
+    """Return (c x² + y²/c) / 2 with c = y0/x0: a convex upper bound on x·y, entry by entry.
+
+    Each factor is affine, or convex and non-negative; `x0` and `y0` are positive.
+    """
+    c = _positive("y0", y0) / _positive("x0", x0)
+    return (cp.multiply(c, cp.square(x)) + cp.multiply(1 / c, cp.square(y))) / 2
+
+
+def ratio_bound(
+    top: cp.Expression, bottom: cp.Expression, top0: Any, bottom0: Any
+) -> cp.Expression:
+    """Return 2y√top - y²·bottom with y = √top0 / bottom0: a concave lower bound on top/bottom.
+
+    The top is concave and non-negative, the bottom convex and positive. This is the quadratic
+    transform of Shen and Yu, "Fractional Programming for Communication Systems".
+    """
+    y = np.sqrt(_positive("top0", top0)) / _positive("bottom0", bottom0)
+    return cp.multiply(2 * y, cp.sqrt(top)) - cp.multiply(y**2, bottom)
+
+
+def proximal(x: cp.Expression, x0: Any, weight: float = 1.0) -> cp.Expression:
+    """Return weight·‖x - x0‖²/2. With a weight above the curvature, it makes a tangent a bound."""
+    return weight / 2 * cp.sum_squares(x - x0)
+
+
+def _positive(name: str, value: Any) -> Any:
+    if not np.all(np.asarray(value) > 0):
+        raise InputError(
+            f"{name}: must be positive for the bound to be tight; keep it above a floor"
+        )
+    return np.asarray(value, dtype=float)

@@ -1,0 +1,1 @@
+"""Random caching in a multi-tier Poisson network: one model, five problems."""

@@ -1,0 +1,1 @@
+"""Placement under a known popularity: Ye et al., Section III."""
