@@ -16,6 +16,7 @@ _LAZY = {
     "Multicast": "families.tiers.multicast.model",
     "Game": "families.tiers.game.model",
     "Buffer": "families.buffer.model",
+    "BufferGeometry": "families.buffer.geometry",
     "Multihop": "families.multihop.model",
     "Cran": "families.cran.model",
     "load": "io.scenario",
