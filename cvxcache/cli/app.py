@@ -7,6 +7,11 @@ from typing import Annotated
 
 import typer
 
+from cvxcache.cli.catalogue import list_problems
+from cvxcache.cli.explain import explain
+from cvxcache.cli.init import init
+from cvxcache.cli.plot import plot
+from cvxcache.cli.solve import compare, solve
 from cvxcache.cli.terminal import say
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 
@@ -16,6 +21,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(solve)
+app.command()(compare)
+app.command()(plot)
+app.command()(explain)
+app.command()(init)
+app.command("list")(list_problems)
 
 
 def _version(asked: bool) -> None:

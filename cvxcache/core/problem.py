@@ -2,14 +2,17 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from collections.abc import Container, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
+
+if TYPE_CHECKING:
+    from cvxcache.core.registry import Definition
 
 Point = Mapping[str, Array]
 """Named arrays, in the user's units. Nothing changes a point in place."""
@@ -34,6 +37,8 @@ class Problem(ABC):
     """What the objective measures, with its unit."""
     scenario: Mapping[str, Any] | None = None
     """The scenario as it was written, where the model came from one."""
+    definition: "Definition | None" = None
+    """The methods and builders of a problem that is not registered."""
     remarks: tuple[str, ...] = ()
     """What reading the scenario's data skipped or merged. Results repeat it in their notes."""
 
@@ -71,13 +76,7 @@ class Problem(ABC):
 
     def decode(self, variables: Mapping[str, Any]) -> Point:
         """Return reported variables as a point, or say what was expected."""
-        point = {}
-        for name, shape in self.shapes().items():
-            if name not in variables:
-                found = ", ".join(map(str, variables)) or "nothing"
-                raise InputError(f"{name}: missing; expected shape {shape}, and found {found}")
-            point[name] = fields.array(name, variables[name], shape)
-        return point
+        return decode_arrays(variables, self.shapes())
 
     def to_data(self) -> dict[str, Any]:
         """Return the model as arrays, numbers, text, lists and dictionaries, for `from_data`."""
@@ -91,9 +90,36 @@ class Problem(ABC):
         return cls(**data)
 
 
+def decode_arrays(
+    variables: Mapping[str, Any],
+    shapes: Mapping[str, tuple[int, ...]],
+    *,
+    complex_names: Container[str] = (),
+) -> Point:
+    """Return finite arrays of the given shapes. A complex one may come as `real` and `imag`."""
+    point = {}
+    for name, shape in shapes.items():
+        if name not in variables:
+            found = ", ".join(map(str, variables)) or "nothing"
+            raise InputError(f"{name}: missing; expected shape {shape}, and found {found}")
+        value, kind = variables[name], complex if name in complex_names else float
+        if kind is complex and isinstance(value, Mapping):
+            real, imag = (
+                fields.array(f"{name}.{p}", value.get(p), shape) for p in ("real", "imag")
+            )
+            value = real + 1j * imag
+        point[name] = fields.array(name, value, shape, dtype=kind)
+    return point
+
+
+def violated(problem: Problem, point: Point) -> dict[str, float]:
+    """Return the constraints that are violated beyond `FEASIBILITY`, with their violations."""
+    return {label: v for label, v in problem.violations(point).items() if not v <= FEASIBILITY}
+
+
 def is_feasible(problem: Problem, point: Point) -> bool:
     """Tell whether no constraint is violated beyond `FEASIBILITY`."""
-    return all(value <= FEASIBILITY for value in problem.violations(point).values())
+    return not violated(problem, point)
 
 
 def improvement(sense: Sense, new: float, old: float) -> float:

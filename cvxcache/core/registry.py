@@ -62,6 +62,10 @@ class Definition:
     joint
         The builders whose subproblems, solved in turn, move every variable while keeping the
         named variables affine. A problem with added constraints or terms is solved through them.
+    repairs_start
+        Its methods accept an infeasible start.
+    refusals
+        By name, why a method or an engine that users may ask for does not apply.
     scenario
         The schema of its scenario files, whose `build` returns the model.
     preset
@@ -81,6 +85,8 @@ class Definition:
     methods: Mapping[str, Method]
     builders: Callable[[], Mapping[str, Callable[..., "Subproblem[Any]"]]] = dict
     joint: tuple[str, ...] = ()
+    repairs_start: bool = False
+    refusals: Mapping[str, str] = field(default_factory=dict)
     scenario: type[Any] | None = None
     preset: Path | None = None
     plots: Mapping[str, Callable[[Any, Result], None]] = field(default_factory=dict)
@@ -123,7 +129,7 @@ def definition_of(problem: Problem) -> Definition:
             f"problem: expected a model, got {type(problem).__name__}; "
             "build one, or read a scenario or preset with cvxcache.load"
         )
-    return getattr(problem, "definition", None) or definition(problem.name)
+    return problem.definition or definition(problem.name)
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, SolverError, unknown
-from cvxcache.core.problem import FEASIBILITY, Point, Problem, improvement, is_feasible
+from cvxcache.core.problem import FEASIBILITY, Point, Problem, improvement, is_feasible, violated
 from cvxcache.core.registry import BOTH, Method, definition_of
 from cvxcache.core.result import Engine, Result
 from cvxcache.core.run import Iterate, OutOfTime, Run
@@ -54,8 +54,12 @@ def solve(
     options
         The method's own settings, which `cvxcache list PROBLEM` shows.
     """
-    methods = definition_of(problem).methods
+    known = definition_of(problem)
+    methods = known.methods
     name = next(iter(methods)) if method is None else method
+    for asked in (engine, None if name in methods else name):
+        if asked is not None and asked in known.refusals:
+            raise InputError(known.refusals[asked])
     if name not in methods:
         raise unknown(f"{problem.name} method", name, methods)
     chosen = methods[name]
@@ -77,7 +81,7 @@ def solve(
         problem=problem,
         engine=used,
         seed=fields.integer("seed", getattr(problem, "seed", 0) if seed is None else seed),
-        start=None if start is None else _feasible_start(problem, start),
+        start=None if start is None else _start(problem, start, known.repairs_start),
         callback=callback,
         notes=list(problem.remarks),
         **settings,
@@ -159,10 +163,10 @@ def _options(name: str, method: Method, options: Mapping[str, Any]) -> dict[str,
     return checked
 
 
-def _feasible_start(problem: Problem, start: Mapping[str, Any]) -> Point:
+def _start(problem: Problem, start: Mapping[str, Any], repaired: bool) -> Point:
     point = problem.decode(start)
-    for label, violation in problem.violations(point).items():
-        if not violation <= FEASIBILITY:
+    for label, violation in violated(problem, point).items():
+        if not repaired:
             raise InputError(
                 f"start: violates the constraint {label!r} by {violation:.3g}; "
                 "give a feasible start, or none"

@@ -10,7 +10,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 import cvxpy as cp
 import numpy as np
 
-from cvxcache.core import conic
+from cvxcache.core import conic, explanation
 from cvxcache.core.curvature import check_rules
 from cvxcache.core.errors import SolverError
 from cvxcache.core.fields import Array
@@ -52,6 +52,12 @@ class Formulation:
     equations: Mapping[str, str] = field(default_factory=dict)
     gp: bool = False
 
+    @property
+    def objective(self) -> cp.Expression:
+        """The sum of the terms."""
+        first, *rest = map(cp.Expression.cast_to_const, self.terms.values())
+        return sum(rest, first)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
@@ -89,6 +95,7 @@ class Subproblem(ABC, Generic[P]):
     parameter_limit = 10_000
     """Above this many coefficients, compiling with parameters costs more than rebuilding."""
 
+    amendments: tuple[Callable[[Formulation, Point], Formulation], ...] = ()
     formulation: Formulation
     problem: cp.Problem
     point: Point
@@ -97,7 +104,6 @@ class Subproblem(ABC, Generic[P]):
         self.model = model
         self.parametrised = parametrised
         self._parameters: dict[str, cp.Parameter] | None = None
-        self._amend: Callable[[Formulation], Formulation] | None = None
 
     @abstractmethod
     def coefficients(self, point: Point) -> Mapping[str, Any]:
@@ -121,11 +127,14 @@ class Subproblem(ABC, Generic[P]):
         """The constraints, by label."""
         return self.formulation.constraints
 
-    def amend(self, change: Callable[[Formulation], Formulation] | None) -> Self:
-        """Pass each later formulation through `change`, in place of any earlier amendment."""
-        if change != self._amend:
-            self._amend, self._parameters = change, None
+    def amend(self, *amendments: Callable[[Formulation, Point], Formulation]) -> Self:
+        """Pass each later formulation, with its iterate, through these functions in turn."""
+        self.amendments, self.parametrised = amendments, False
         return self
+
+    def explain(self) -> str:
+        """Return the variables, labelled parts, curvature, cones and size, in words."""
+        return explanation.explain(self)
 
     def at(self, point: Point) -> Self:
         """Move the subproblem to the iterate `point`."""
@@ -192,14 +201,13 @@ class Subproblem(ABC, Generic[P]):
 
     def _build(self, coefficients: Mapping[str, Any]) -> None:
         form = self.formulate(coefficients)
-        if self._amend is not None:
-            form = self._amend(form)
+        for amend in self.amendments:
+            form = amend(form, self.point)
         check_rules(form.terms, form.constraints, self.model.sense, gp=form.gp)
-        first, *rest = map(cp.Expression.cast_to_const, form.terms.values())
         goal = cp.Maximize if self.model.sense == "max" else cp.Minimize
         self.formulation = form
         self.problem = cp.Problem(
-            goal(form.scale * sum(rest, first)), list(form.constraints.values())
+            goal(form.scale * form.objective), list(form.constraints.values())
         )
 
     def _value(self) -> float:
@@ -208,7 +216,7 @@ class Subproblem(ABC, Generic[P]):
 
     def _descends(self) -> bool:
         """Tell whether the answer is as good as the iterate, which a tight surrogate admits."""
-        if self.kind == "other" or self._amend is not None:
+        if self.kind == "other" or self.amendments:
             return math.isfinite(self._value())
         here = self.model.objective(self.point)
         return improvement(self.model.sense, self._value(), here) >= -1e-7

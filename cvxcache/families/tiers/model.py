@@ -15,7 +15,7 @@ from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
-from cvxcache.core.problem import FEASIBILITY, Point, Problem
+from cvxcache.core.problem import Point, Problem, violated
 from cvxcache.families.tiers.success import Success
 
 
@@ -152,9 +152,8 @@ class TierProblem(Problem):
         Each cache is full and holds no file twice. Files go by name, or else by index from 0.
         """
         point = self.decode({"placement": placement})
-        for label, violation in self.violations(point).items():
-            if violation > FEASIBILITY:
-                raise InputError(f"placement: violates {label!r}; give a feasible placement")
+        for label in violated(self, point):
+            raise InputError(f"placement: violates {label!r}; give a feasible placement")
         rng = np.random.default_rng(fields.integer("seed", seed))
         count = fields.integer("stations", stations)
         files: Sequence[str | int] = self.file_names or range(self.popularity.size)

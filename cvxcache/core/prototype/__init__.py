@@ -1,0 +1,1 @@
+"""Problems that users extend or define, and the driver that solves them."""

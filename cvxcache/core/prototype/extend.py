@@ -1,0 +1,160 @@
+"""A built-in problem with the user's own constraints and objective terms."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvxcache.core.curvature import check_rules
+from cvxcache.core.errors import InputError
+from cvxcache.core.problem import Point, Problem
+from cvxcache.core.prototype import parts
+from cvxcache.core.prototype.driver import Starts, descend_from, sca
+from cvxcache.core.prototype.parts import Constraints, Named, Part
+from cvxcache.core.registry import Definition, Method, definition_of
+from cvxcache.core.result import Result
+from cvxcache.core.run import Run
+from cvxcache.core.sensitivity import predicted_gain
+from cvxcache.core.subproblem import Formulation, Subproblem
+
+
+def extend(
+    problem: Problem,
+    *,
+    constraints: Mapping[str, Part] | None = None,
+    terms: Mapping[str, Part] | None = None,
+) -> Problem:
+    """Return `problem` with further convex constraints and objective terms.
+
+    Each is a labelled function of the named variables, written in CVXPY. A term is added to the
+    objective, so a cost on a maximised objective is negative. The new problem's methods are
+    `best` and `sca`, on the CVXPY engine.
+
+    Examples
+    --------
+    >>> extend(problem, constraints={"floor": lambda v: v["placement"] >= 0.01})
+    """
+    return Extended(
+        problem, parts.labelled("constraints", constraints), parts.labelled("terms", terms)
+    )
+
+
+class Extended(Problem):
+    """A `base` problem, narrowed by constraints and shifted by terms. See `extend`."""
+
+    def __init__(
+        self, base: Problem, constraints: Mapping[str, Part], terms: Mapping[str, Part]
+    ) -> None:
+        known, start = definition_of(base), base.start()
+        if not known.joint:
+            raise InputError(f"{base.name}: has no joint subproblem, so it cannot be extended")
+        free = parts.variables(start)
+        self.base, self.terms, self.constraints = base, terms, Constraints(constraints, start)
+        check_rules(
+            {label: term(free) for label, term in terms.items()},
+            {label: constraint(free) for label, constraint in constraints.items()},
+            base.sense,
+        )
+        self.name, self.sense = f"{base.name} (extended)", base.sense
+        self.quantity = f"{base.quantity} with added terms" if terms else base.quantity
+        self.scenario = base.scenario
+        self.remarks = (*base.remarks, f"added: {', '.join([*constraints, *terms]) or 'nothing'}")
+        why = "ignores the added constraints and terms; use best or sca, on the cvxpy engine"
+        self.definition = Definition(
+            model=Extended,
+            summary=known.summary,
+            methods={
+                "best": Method(_best, ("cvxpy",), known.joint),
+                "sca": Method(sca, ("cvxpy",), known.joint),
+            },
+            refusals={name: f"{name} {why}" for name in known.methods}
+            | {"closed-form": f"the closed-form engine {why}"},
+            repairs_start=True,
+            builders=lambda: {n: partial(_amended, known.builders()[n]) for n in known.joint},
+            joint=known.joint,
+            plots={name: partial(_base_panel, panel, base) for name, panel in known.plots.items()},
+        )
+
+    def objective(self, point: Point) -> float:
+        return self.base.objective(point) + sum(self._term_values(point).values())
+
+    def violations(self, point: Point) -> dict[str, float]:
+        return self.base.violations(point) | self.constraints.violations(point)
+
+    def start(self, rng: np.random.Generator | None = None) -> Point:
+        return self.base.start(rng)
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return self.base.shapes()
+
+    def names(self) -> dict[str, Sequence[str]]:
+        return self.base.names()
+
+    def encode(self, point: Point) -> dict[str, Any]:
+        return self.base.encode(point)
+
+    def decode(self, variables: Mapping[str, Any]) -> Point:
+        return self.base.decode(variables)
+
+    def stationarity(self, point: Point) -> float | None:
+        return predicted_gain(self, point)
+
+    def metrics(self, point: Point) -> dict[str, Any]:
+        metrics = self.base.metrics(point)
+        metrics.pop("stationarity", None)  # that of the problem without the additions
+        if self.terms:
+            metrics |= {"base_objective": self.base.objective(point)}
+            metrics |= {"terms": self._term_values(point)}
+        return metrics
+
+    def amend(self, form: Formulation, at: Point) -> Formulation:
+        """Add the constraints and terms to a subproblem. What it does not move stays constant."""
+        named = Named(parts.constants(at) | dict(form.variables))
+        taken = {*form.terms, *form.constraints, *self.base.violations(at)}
+        for label in taken & {*self.terms, *self.constraints.parts}:
+            raise InputError(f"label {label!r}: {self.base.name} already uses it; choose another")
+        constraints, units = dict(form.constraints), dict(form.units)
+        for label, part in self.constraints.parts.items():
+            if (constraint := part(named)).variables():
+                constraints[label], units[label] = self.constraints.scaled(label, constraint)
+        terms = {**form.terms, **{label: term(named) for label, term in self.terms.items()}}
+        return replace(form, terms=terms, constraints=constraints, units=units)
+
+    def _term_values(self, point: Point) -> dict[str, float]:
+        values = parts.constants(point)
+        with np.errstate(all="ignore"):
+            return {
+                label: float(np.sum(cp.Expression.cast_to_const(term(values)).value))
+                for label, term in self.terms.items()
+            }
+
+
+def _best(problem: Extended, run: Run, *, starts: Starts = 1) -> Point:
+    """Solve the problem without the additions, then run SCA from that answer."""
+    method = next(iter(definition_of(problem.base).methods.values()))
+    plain = run.inner(problem.base)
+    plain.engine = method.engines[0]
+    given = [] if run.start is None else [run.start]
+    for point in given:
+        run.offer(point)
+    relaxed = method.function(problem.base, plain)
+    if plain.bound is not None and problem.terms:
+        run.note("there is no bound: the built-in one does not cover added terms")
+    elif plain.bound is not None:
+        run.note("the bound is the one without the added constraints: valid, but it may be loose")
+        run.prove(plain.bound)
+    return descend_from(run, [*given, relaxed], starts - 1)
+
+
+def _amended(builder: Callable[..., Subproblem[Any]], problem: Extended) -> Subproblem[Any]:
+    subproblem = builder(problem.base)
+    return subproblem.amend(*subproblem.amendments, problem.amend)
+
+
+def _base_panel(
+    panel: Callable[[Any, Result], None], base: Problem, ax: Any, result: Result
+) -> None:
+    panel(ax, replace(result, model=base))
