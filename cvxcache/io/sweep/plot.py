@@ -1,0 +1,144 @@
+"""A sweep's plot: a line for each series, with its interval over the seeds."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvxcache.core.errors import InputError, unknown
+from cvxcache.core.storage import PathLike
+from cvxcache.io.plots import check_plot, new_figure, plain_text, plain_ticks, save_figure
+from cvxcache.io.sweep.table import SweepTable, brief
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = "osD^v<>PX*"
+_DASHES = ("-", "--", ":", "-.")
+_QUANTITY = re.compile(r"\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*(\D.*)")
+_LEGEND_INSIDE = 8
+
+
+def plot(
+    summary: SweepTable,
+    axes: tuple[tuple[str, ...], ...],
+    x: str | None,
+    label: str,
+    ax: "Axes | None",
+    path: PathLike | None,
+) -> "Figure":
+    """Draw a summary against the column `x`, on `ax` or on a new figure."""
+    check_plot(path)
+    if not summary.rows:
+        raise InputError(f"{label}: no point has a value to plot; choose another column")
+    choices = [*(name for axis in axes for name in axis), "method"]
+    if x is None:
+        x = next((name for name in choices if _varies(summary, name)), "method")
+    elif x not in choices:
+        raise unknown("axis", x, choices)
+    others = [name for axis in axes if x not in axis for name in axis if _varies(summary, name)]
+    figure: Any
+    if ax is None:
+        with new_figure() as (figure, (ax,)):
+            _draw(ax, summary, x, others, label)
+    else:
+        figure = ax.figure.figure
+        with plain_text():
+            _draw(ax, summary, x, others, label)
+            plain_ticks(ax)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str) -> None:
+    places, joined = _lay_out(ax, x, list({repr(row[x]): row[x] for row in summary}.values()))
+    series: dict[tuple[str, str], dict[float, dict[str, Any]]] = {}
+    methods = _method_names(summary, x)
+    for row in summary:
+        setting = ", ".join(f"{name} = {brief(row[name])}" for name in others)
+        key = methods[row["method"], row["engine"]], setting
+        series.setdefault(key, {})[places[repr(row[x])]] = row
+    names, settings = (list(dict.fromkeys(part)) for part in zip(*series, strict=True))
+    across, lines = sorted(places.values()), []
+    for index, ((name, setting), rows) in enumerate(series.items()):
+        # A point with no value is NaN, which leaves a gap in its line.
+        mean, low, high = (
+            np.array([rows.get(place, {}).get(part) for place in across], dtype=float)
+            for part in ("mean", "low", "high")
+        )
+        colour = names.index(name) if len(names) > 1 else index
+        dash = settings.index(setting) if len(names) > 1 else 0
+        shift = 0 if joined else 0.4 * ((index + 0.5) / len(series) - 0.5)
+        at = np.array(across) + shift
+        lines += ax.plot(
+            at,
+            mean,
+            color=f"C{colour % 10}",
+            marker=_MARKERS[index % len(_MARKERS)] if len(across) <= 40 or not joined else "",
+            markersize=5,
+            markerfacecolor="none",
+            linestyle=_DASHES[dash % len(_DASHES)] if joined else "",
+            label=", ".join(filter(None, [name, setting])),
+        )
+        if np.any(high > low):
+            spread = np.maximum([mean - low, high - mean], 0)
+            ax.errorbar(at, mean, spread, fmt="none", ecolor=f"C{colour % 10}", capsize=3)
+    ax.set_ylabel(label)
+    if list(series) != [("", "")]:
+        _legend(ax, lines, [", ".join(filter(None, key)) for key in series])
+
+
+def _legend(ax: "Axes", lines: list[Any], labels: list[str]) -> None:
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    placed = beside if len(lines) > _LEGEND_INSIDE else {}
+    legend = ax.legend(lines, [" "] * len(lines), fontsize="small", **placed)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # Matplotlib would hide a label that starts with an underscore
+
+
+def _method_names(summary: SweepTable, x: str) -> dict[tuple[str, str], str]:
+    """Name each method, with its engine only where it ran on more than one."""
+    pairs = dict.fromkeys((row["method"], row["engine"]) for row in summary)
+    methods = [method for method, _ in pairs]
+    names = {}
+    for method, engine in pairs:
+        parts = [method] * (x != "method") + [engine] * (methods.count(method) > 1)
+        names[method, engine] = ", ".join(parts)
+    return names
+
+
+def _lay_out(ax: "Axes", name: str, values: list[Any]) -> tuple[dict[str, float], bool]:
+    """Label the horizontal axis; return each value's place, and whether lines may join them."""
+    from matplotlib.ticker import MaxNLocator
+
+    keys, numbers = [repr(value) for value in values], values
+    matches = [_QUANTITY.fullmatch(value) if isinstance(value, str) else None for value in values]
+    units = {match[2] if match else None for match in matches}
+    if len(units) == 1 and None not in units:  # such as "10 MHz" and "20 MHz"
+        numbers, name = [float(match[1]) for match in matches if match], f"{name} ({units.pop()})"
+    ax.set_xlabel(name)
+    if not all(type(number) in (int, float) and math.isfinite(number) for number in numbers):
+        labels = [brief(value) for value in values]
+        tilted: dict[str, Any] = {"rotation": 30, "ha": "right"}
+        ax.set_xticks(range(len(labels)), labels, **tilted if len("".join(labels)) > 40 else {})
+        ax.set_xlim(-0.5, len(labels) - 0.5)
+        return {key: float(place) for place, key in enumerate(keys)}, False
+    if min(numbers) > 0 and max(numbers) >= 100 * min(numbers) and _geometric(sorted(numbers)):
+        ax.set_xscale("log")
+    elif all(isinstance(number, int) for number in numbers):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return dict(zip(keys, map(float, numbers), strict=True)), True
+
+
+def _geometric(numbers: list[float]) -> bool:
+    """Tell whether sorted positive numbers are spaced more evenly in logarithm than as they are."""
+    steps = np.diff(numbers), np.diff(np.log(numbers))
+    linear, logarithmic = (step.std() / step.mean() for step in steps)
+    return bool(logarithmic < linear)
+
+
+def _varies(table: SweepTable, column: str) -> bool:
+    return len({repr(row[column]) for row in table}) > 1

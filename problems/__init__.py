@@ -1,0 +1,1 @@
+"""One folder a paper, with the script that redraws its experiments."""
