@@ -94,15 +94,13 @@ def _minimise(model: Buffer, storage: Array, linear: float | Array, root: float 
     q, intercept, saving = segment(rank)
     turns = intercept > 0
     buffer = np.zeros(storage.size)
-    buffer[turns] = _root(
-        (intercept / q)[turns], *(x[turns] for x in (q, saving, linear, root)), delay
-    )
+    buffer[turns] = _root(delay, *(x[turns] for x in (intercept / q, q, saving, linear, root)))
     buffer = np.maximum(buffer, _LEAST_BUFFER * storage)
     cached[short] = np.clip(storage - buffer, ranked.edges[rank], ranked.edges[rank + 1])
     return cached
 
 
-def _root(reach: Array, q: Array, saving: Array, linear: Array, root: Array, delay: float) -> Array:
+def _root(delay: float, reach: Array, q: Array, saving: Array, linear: Array, root: Array) -> Array:
     """Solve y² (α + β/√r) = D A/q for the buffer y, where `reach` is A/q and r = A + q y.
 
     The first guess is (C.5), which is exact where β = 0. In logarithms the left side has a slope

@@ -1,7 +1,7 @@
 """CVXPY builders. The solver sees only fractions of a file, a store or the bandwidth."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
@@ -59,8 +59,13 @@ class BufferSubproblem(Subproblem[Buffer]):
         share = cp.Variable(self.model.cost.size, name="bandwidth share")
         return share, {"bandwidth": cp.sum(share) <= 1, "nonnegative bandwidth": share >= 0}
 
-    def _fractions(self) -> tuple[cp.Expression, cp.Expression, dict[str, cp.Constraint]]:
-        """Return the placement, the share of each pico's traffic that misses, and (9d)."""
+    def _fractions(
+        self, unit: float | Array = 1.0
+    ) -> tuple[cp.Expression, cp.Expression, dict[str, cp.Constraint]]:
+        """Return the placement, the share of each pico's traffic that misses, and (9d).
+
+        The solver's variable is the uncached part of each file, in multiples of `unit`.
+        """
         model = self.model
         entries = model.cost.size * model.sizes.size
         require_memory(
@@ -68,7 +73,7 @@ class BufferSubproblem(Subproblem[Buffer]):
             f"a convex program in {entries:,} entries",
             "use the method best on the closed-form engine",
         )
-        uncached = cp.Variable(model.shapes()["placement"], name="uncached")
+        uncached = cp.multiply(unit, cp.Variable(model.shapes()["placement"], name="uncached"))
         missed = uncached @ (model.popularity * model.sizes / model.catalogue.tails[0])
         return 1 - uncached, missed, {"nonnegative": uncached <= 1, "at most one": uncached >= 0}
 
@@ -161,6 +166,15 @@ class JointSurrogate(BufferSubproblem):
 
     kind = "bound"
     nonneg = ("weight", "fronthaul", "buffer")
+    _scaled_for: Array | None = None
+
+    def at(self, point: Point) -> Self:
+        """Move to `point`, and rebuild on a new scale where the misses have changed tenfold."""
+        missed = self.model.missed(point["placement"])
+        missed = np.where(missed > 0, missed, self.model.catalogue.tails[0])
+        if self._scaled_for is None or np.abs(np.log10(missed / self._scaled_for)).max() > 1:
+            self._scaled_for, self._parameters = missed, None
+        return super().at(point)
 
     def coefficients(self, point: Point) -> Mapping[str, Any]:
         model, (share, buffer) = self.model, self._resources(point)
@@ -179,8 +193,12 @@ class JointSurrogate(BufferSubproblem):
         }
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
-        model = self.model
-        placement, missed, constraints = self._fractions()
+        model, now = self.model, self.coefficients(self.point)
+        # With skewed popularity, a sliver of one file may be all that a pico can afford to miss.
+        weights = np.outer(
+            now["per missed"], model.popularity * model.sizes / model.catalogue.tails[0]
+        )
+        placement, missed, constraints = self._fractions(1 / np.maximum(weights, 1))
         share, limits = self._shares()
         filled = self._filled(placement)
         # Each of these is 1 at the iterate, however large or small the quantity that it scales.
@@ -203,7 +221,7 @@ class JointSurrogate(BufferSubproblem):
             constraints["keeps all"] = cp.multiply(c["idle"], misses + 1) <= 1
         return self._formulation(
             "Yang (9a)",
-            self.coefficients(self.point)["weight"].sum(),
+            now["weight"].sum(),
             terms={"delay": c["weight"] @ product_bound(misses, wait, 1.0, 1.0)},
             constraints=constraints,
             variables={"placement": placement, "bandwidth": model.bandwidth * share},
