@@ -1,12 +1,12 @@
 """The parts from which each family declares its scenario files."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, Protocol
+from typing import TYPE_CHECKING, Annotated, Literal, Protocol, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.units import Count, Number
+from cvxcache.blocks.units import SIZE, Count, Number
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Problem
 
@@ -20,29 +20,122 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class PopularityTable(Table):
+Column = Annotated[int, Field(strict=True, ge=1, lt=2**63)] | Annotated[str, Field(min_length=1)]
+"""A column of a data file: its position from 1, or its title."""
+
+FileName = Annotated[str, Field(min_length=1)]
+"""A path, relative to the scenario."""
+
+
+class FileFormat(Table):
+    """How a table is written, for the files that allow more than one reading."""
+
+    encoding: str | None = Field(
+        default=None, description='The code page of a file that is not Unicode, such as "cp1251".'
+    )
+    separator: str | None = Field(
+        default=None, description='What divides the columns: a character, "tab", "space" or "none".'
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The file's decimal mark.")
+    header: StrictBool | Annotated[Count, Field(ge=1)] | None = Field(
+        default=None,
+        description="Whether the file has a header, or the number of the line that it is on.",
+    )
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        named = separator is None or separator in ("tab", "space", "none")
+        if not named and (len(str(separator)) != 1 or str(separator) in '"\r\n\0'):
+            raise ValueError(f'expected one character, "tab", "space" or "none", got {separator!r}')
+        return separator
+
+
+class PopularityTable(FileFormat):
     """`[popularity]`: one of `zipf` with `files`, `values`, `requests` or `counts`."""
 
-    zipf: Annotated[Number, Field(ge=0)] | None = None
-    files: Annotated[Count, Field(ge=1)] | None = None
-    values: list[Annotated[Number, Field(ge=0)]] | None = None
-    requests: str | None = None
-    counts: str | None = None
-    item: str | int | None = None
-    count: str | int | None = None
-    size: float | str | list[float] | None = None
-    time: str | int | None = None
+    zipf: Annotated[Number, Field(ge=0)] | None = Field(
+        default=None, description="The exponent of a Zipf law over `files` files."
+    )
+    files: Annotated[Count, Field(ge=1)] | None = Field(
+        default=None, description="The number of files under `zipf`."
+    )
+    values: list[Annotated[Number, Field(ge=0)]] | None = Field(
+        default=None, description="Each file's popularity, on any scale."
+    )
+    names: list[str] | None = Field(
+        default=None, description="Each file's name, with `zipf` or `values`."
+    )
+    requests: FileName | None = Field(
+        default=None, description="A log, with a row for each request."
+    )
+    counts: FileName | None = Field(default=None, description="A table, with a row for each file.")
+    item: Column | None = Field(default=None, description="The column of file names.")
+    count: Column | None = Field(default=None, description="The column of request counts.")
+    size: (
+        Annotated[int, Field(strict=True, lt=2**63)] | Number | str | list[Number | str] | None
+    ) = Field(
+        default=None, description="One size for all files, a list of sizes, or the column of sizes."
+    )
+    size_unit: str | None = Field(
+        default=None,
+        description='The unit of sizes given as plain numbers, such as "B". A column needs it.',
+    )
+    size_rule: Literal["largest", "smallest", "mean", "first", "last"] = Field(
+        default="largest", description="Which size a file keeps when it is seen with several."
+    )
+    time: Column | None = Field(default=None, description="The column of times.")
+    time_format: str | None = Field(
+        default=None,
+        description="A `strptime` format, for times that are neither ISO 8601 nor epoch.",
+    )
+
+    @field_validator("size_unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            SIZE.scale(unit)
+        return unit
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = list(self.model_dump(exclude_defaults=True))
+        sources = [key for key in given if key in _SOURCES]
+        if len(sources) != 1:
+            raise ValueError(
+                "give one of `zipf` with `files`, `values`, `requests` or `counts`"
+                + (f", not both `{sources[0]}` and `{sources[1]}`" if sources else "")
+            )
+        if self.zipf is not None and self.files is None:
+            raise ValueError("files: missing; give the number of files under `zipf`")
+        for key in given:
+            if key not in (*sources, "size", "size_unit", *_SOURCES[sources[0]]):
+                raise ValueError(f"{key}: does not go with `{sources[0]}`; remove it")
+        return self
 
 
-class PositionsTable(Table):
+_OF_FILES = ("item", "count", "size_rule", "time", "time_format", *FileFormat.model_fields)
+_SOURCES = {
+    "zipf": ("files", "names"),
+    "values": ("names",),
+    "requests": _OF_FILES,
+    "counts": _OF_FILES,
+}
+
+
+class PositionsTable(FileFormat):
     """A file of positions: columns `x` and `y` in metres, or `latitude` and `longitude`."""
 
-    file: str
-    name: str | int | None = None
-    x: str | int | None = None
-    y: str | int | None = None
-    latitude: str | int | None = None
-    longitude: str | int | None = None
+    file: FileName = Field(description="A table, with a row for each point.")
+    name: Column | None = Field(default=None, description="The column of names.")
+    x: Column | None = Field(default=None, description="The column of metres east.")
+    y: Column | None = Field(default=None, description="The column of metres north.")
+    latitude: Column | None = Field(
+        default=None, description="The column of latitudes, in degrees."
+    )
+    longitude: Column | None = Field(
+        default=None, description="The column of longitudes, in degrees."
+    )
 
 
 class DataFiles(Protocol):
@@ -72,8 +165,8 @@ class DataFiles(Protocol):
 class Scenario(Table):
     """The top level of a scenario file. Each problem subclasses it."""
 
-    problem: str
-    format_version: Literal[1] = 1
+    problem: str = Field(description="The name of the problem.")
+    format_version: Literal[1] = Field(default=1, description="The version of the scenario format.")
 
     def build(self, files: DataFiles) -> Problem:
         """Return the model that the scenario states."""

@@ -1,0 +1,133 @@
+"""Reading a saved result: the inverse of `Result.save`."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import ConfigDict, model_validator
+
+from cvxcache.blocks.schema import Table
+from cvxcache.blocks.units import Count, Number
+from cvxcache.core import registry
+from cvxcache.core.errors import InputError
+from cvxcache.core.fields import freeze
+from cvxcache.core.problem import Problem, Sense
+from cvxcache.core.result import FORMAT_VERSION, Engine, History, Result, Status
+from cvxcache.core.storage import PathLike
+from cvxcache.io.documents import read_json
+from cvxcache.io.text import naming
+from cvxcache.io.validation import validated
+
+
+class _Open(Table):
+    """Later releases may add keys without changing the format's version."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class _History(_Open):
+    objective: list[Number | None] = []  # noqa: RUF012  (pydantic copies defaults)
+    seconds: list[Number] = []  # noqa: RUF012
+    feasible: list[bool] = []  # noqa: RUF012
+    phase: list[str] = []  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        if len({len(values) for _, values in self}) > 1:
+            raise ValueError("its lists differ in length")
+        return self
+
+
+class _Saved(_Open):
+    """What `Result.save` writes. The object that `--json` prints stops after `notes`."""
+
+    problem: str
+    method: str
+    engine: Engine
+    status: Status
+    sense: Sense
+    objective: Number | None
+    bound: Number | None
+    iterations: Count
+    seconds: Number
+    variables: dict[str, Any]
+    metrics: dict[str, Any]
+    names: dict[str, list[str]] = {}  # noqa: RUF012
+    notes: list[str] = []  # noqa: RUF012
+    history: _History = _History()
+    seed: int = 0
+    settings: dict[str, Any] = {}  # noqa: RUF012
+    versions: dict[str, str] = {}  # noqa: RUF012
+    scenario: dict[str, Any] | None = None
+    model: dict[str, Any] | None = None
+
+
+def load_result(path: PathLike) -> Result:
+    """Return the result that `Result.save` or `cvxcache solve --out` wrote.
+
+    The file holds the model, so neither the scenario nor its data files are needed. `model` is
+    None, and the variables are plain lists, if the problem is not registered or the file is the
+    shorter object that `--json` prints.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a result, or is from a newer version of the format.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+    data = read_json(path)
+    with naming(path):
+        _check_version(data)
+        with naming("is damaged"):
+            saved = validated(_Saved, data)
+            model, variables = _rebuilt(saved)
+    history = saved.history
+    return Result(
+        **dict(saved)
+        | {
+            "objective": _number(saved.objective),
+            "variables": variables,
+            "model": model,
+            "history": History(
+                objective=tuple(map(_number, history.objective)),
+                seconds=tuple(history.seconds),
+                feasible=tuple(history.feasible),
+                phase=tuple(history.phase),
+            ),
+        }
+    )
+
+
+def _check_version(data: Any) -> None:
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError("is not a cvxcache result; write one with `cvxcache solve --out FILE`")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"has format_version {version}, and this cvxcache reads up to {FORMAT_VERSION}; "
+            "upgrade cvxcache"
+        )
+
+
+def _rebuilt(saved: _Saved) -> tuple[Problem | None, Mapping[str, Any]]:
+    if not saved.model or saved.problem not in registry.problem_names():
+        return None, saved.variables
+    kind = registry.definition(saved.problem).model
+    try:
+        with naming("model"):
+            model = kind.from_data(saved.model)
+        with naming("variables"):
+            variables = model.encode(model.decode(saved.variables))
+    except InputError:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
+        raise InputError(f"its model is not that of {saved.problem!r} ({error})") from None
+    freeze(model, scenario=saved.scenario)
+    return model, variables
+
+
+def _number(value: float | None) -> float:
+    """JSON has null in place of a number that is not finite."""
+    return math.nan if value is None else value

@@ -1,0 +1,209 @@
+"""A table read once from top to bottom, a batch of rows at a time."""
+
+import unicodedata
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
+
+import numpy as np
+
+from cvxcache.blocks.schema import FileFormat
+from cvxcache.core.errors import InputError
+from cvxcache.core.fields import Array
+from cvxcache.core.memory import require_memory
+from cvxcache.core.storage import PathLike
+from cvxcache.io.tables import cells
+from cvxcache.io.tables.layout import find_layout
+from cvxcache.io.tables.numbers import marks_of, parse_numbers
+from cvxcache.io.text import Remark, lines_of, open_text
+
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 1_000_000
+_BATCH = 4096
+_TOTALS = ("total", "totals", "grandtotal", "sum")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of data, each as wide as the table, and the line on which each starts."""
+
+    lines: list[int]
+    rows: list[list[str]]
+
+    def column(self, index: int) -> list[str]:
+        """Return a column's cells, trimmed."""
+        return list(map(str.strip, map(itemgetter(index), self.rows)))
+
+    def names(self, index: int) -> list[str]:
+        """Return a column as names: text as it is, but with one way of storing each accent."""
+        names = self.column(index)
+        if "".join(names).isascii():
+            return names
+        return [unicodedata.normalize("NFC", name) for name in names]
+
+
+class Sheet:
+    """An open table. `open_sheet` makes one."""
+
+    def __init__(
+        self, lines: Iterator[str], words: Collection[str], form: FileFormat, remark: Remark
+    ) -> None:
+        head, filled, size = [], 0, 0
+        for line in lines:
+            head.append(line)
+            filled, size = filled + bool(line), size + len(line) + 1
+            if filled >= _HEAD_LINES or (size > _HEAD_CHARACTERS and (filled > 2 or not line)):
+                break
+        self.layout = find_layout(
+            head, words, separator=form.separator, header=form.header, remark=remark
+        )
+        self.remark = remark
+        self._rows = cells.split(chain(head, lines), self.layout.separator)
+        self._mark: str | None = form.decimal
+        self._noted: dict[str, tuple[int, int]] = {}
+        if self.layout.skipped:
+            remark(f"skipped {plural(self.layout.skipped, 'title row')} above the data")
+
+    def title(self, column: int) -> str:
+        """Return how a message names a column."""
+        header = self.layout.header
+        return repr(header[column][:40]) if header and header[column] else str(column + 1)
+
+    def note(self, what: str, line: int, count: int = 1) -> None:
+        """Count rows for a remark, `what`, in which {} stands for their number."""
+        total, first = self._noted.get(what, (0, line))
+        self._noted[what] = total + count, first
+
+    def report(self) -> None:
+        """Make the remarks that `note` has counted."""
+        for what, (count, line) in self._noted.items():
+            place = f"line {line}" if count == 1 else f"the first on line {line}"
+            self.remark(f"{what.format(plural(count, 'row'))} ({place})")
+
+    def batches(self) -> Iterator[Batch]:
+        """Yield the data, without blank rows, comments, repeated headers and a last total."""
+        width, start = self.layout.width, self.layout.start
+        # A row is looked at closely only if its width or its first cell is unusual.
+        heading = self.layout.header[0] if self.layout.header else ""
+        lines: list[int] = []
+        rows: list[list[str]] = []
+        for line, row in self._rows:
+            first = row[0].strip()
+            if len(row) != width or not first or first[0] == "#" or first == heading:
+                if line < start or not self._mend(line, row):
+                    continue
+            elif line < start:
+                continue
+            if len(rows) == _BATCH:
+                yield Batch(lines, rows)
+                lines, rows = [], []
+            lines.append(line)
+            rows.append(row)
+        if self._ends_in_total(rows):
+            self.note("skipped {} of totals", lines.pop())
+            rows.pop()
+        if rows:
+            yield Batch(lines, rows)
+
+    def whole(self) -> Batch:
+        """Return all the data at once."""
+        whole = Batch([], [])
+        for batch in self.batches():
+            whole.lines.extend(batch.lines)
+            whole.rows.extend(batch.rows)
+            require_memory(100 * len(whole.rows) * self.layout.width, "the table", "use fewer rows")
+        if not whole.rows:
+            raise InputError("has no rows of data")
+        return whole
+
+    def numbers(
+        self,
+        batch: Batch,
+        columns: Sequence[int],
+        *,
+        amounts: bool = False,
+        optional: Collection[int] = (),
+    ) -> Array:
+        """Return columns as finite numbers, of shape (column, row).
+
+        `amounts` are counts and sizes: never negative, and apt to have thousands marked.
+        An `optional` column has NaN where a cell is empty or says so.
+        """
+        texts = [cell for column in columns for cell in batch.column(column)]
+
+        def refuse(at: int, reason: str) -> InputError:
+            column, row = divmod(at, len(batch.rows))
+            place = f"line {batch.lines[row]}, column {self.title(columns[column])}"
+            cell = repr(texts[at][:60]) if texts[at] else "an empty cell"
+            return InputError(f"{place}: {cell} {reason}")
+
+        if self._mark is None and (unsure := self._settle_mark(texts, amounts)) is not None:
+            raise refuse(unsure, 'may mark decimals or thousands; set decimal = "." or ","')
+        values = parse_numbers(texts, self._mark or ".")
+        for at in map(int, np.flatnonzero(~np.isfinite(values))):
+            if columns[at // len(batch.rows)] in optional and texts[at].lower() in cells.MISSING:
+                continue
+            if self._mark and marks_of(texts[at]) == [",."[self._mark == ","]]:
+                raise refuse(at, f'does not have "{self._mark}" as its decimal mark, as others do')
+            raise refuse(at, "is not a finite number; correct it, or remove the row")
+        if amounts and (values < 0).any():
+            raise refuse(int(np.argmax(values < 0)), "is negative; correct it, or remove the row")
+        return values.reshape(len(columns), len(batch.rows))
+
+    def _settle_mark(self, texts: list[str], amounts: bool) -> int | None:
+        """Take the decimal mark from a cell that shows it, or else return one in real doubt."""
+        joined = "".join(texts)
+        if "." not in joined and "," not in joined:
+            return None
+        doubtful = None
+        for at, text in enumerate(texts):
+            marks = marks_of(text)
+            if len(marks) == 1:
+                self._mark = marks[0]
+                return None
+            point_in_doubt = "." in text and (amounts or self.layout.separator == ";")
+            if marks and doubtful is None and ("," in text or point_in_doubt):
+                doubtful = at
+        return doubtful
+
+    def _mend(self, line: int, row: list[str]) -> bool:
+        """Make `row` as wide as the table, and tell whether it is data."""
+        layout = self.layout
+        row[:] = cells.trimmed(row)
+        if not row:
+            return False
+        if cells.is_comment(row, layout.separator, layout.width):
+            self.note("skipped {} of comment", line)
+            return False
+        if row == layout.header:
+            self.note("skipped {} repeating the header", line)
+            return False
+        if len(row) > layout.width:
+            self.note(f"ignored the cells past column {layout.width} in {{}}", line)
+        row[:] = row[: layout.width] + [""] * (layout.width - len(row))
+        return True
+
+    def _ends_in_total(self, rows: list[list[str]]) -> bool:
+        if len(rows) < 2 or self.layout.width == 1:
+            return False
+        column, cell = next(((at, cell) for at, cell in enumerate(rows[-1]) if cell), (0, ""))
+        is_total = cells.word(cell.strip(" :")) in _TOTALS
+        return is_total and all(row[column] != cell for row in rows[:-1])
+
+
+@contextmanager
+def open_sheet(
+    path: PathLike, words: Collection[str], form: FileFormat, remark: Remark
+) -> Iterator[Sheet]:
+    """Open a table whose header, if it has one, is likely to hold some of `words`."""
+    with open_text(path, encoding=form.encoding, remark=remark) as blocks:
+        sheet = Sheet(lines_of(blocks), words, form, remark)
+        yield sheet
+        sheet.report()
+
+
+def plural(count: int, noun: str) -> str:
+    """Return "1 row" or "2,000 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,104 @@
+"""A column of timestamps, as seconds."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import lru_cache, partial
+
+import numpy as np
+
+from cvxcache.core.errors import InputError
+from cvxcache.core.fields import Array
+from cvxcache.io.tables.numbers import parse_numbers
+
+_EPOCH = datetime(1970, 1, 1)
+_ZONED_EPOCH = _EPOCH.replace(tzinfo=UTC)
+_DATES = (
+    "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y",
+    "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d/%b/%Y", "[%d/%b/%Y",
+)  # fmt: skip
+_CLOCKS = ("", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+_JOINS = (" ", "T", ":")
+# Epoch times above each size are in nanoseconds, microseconds and milliseconds.
+_TICKS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
+
+
+class Clock:
+    """Reads ISO 8601, epoch numbers, or the one other format that fits the first dates seen.
+
+    A time with no zone is UTC, so that the result does not depend on the machine.
+    """
+
+    def __init__(self, pattern: str | None) -> None:
+        self._stated = pattern is not None
+        self._parse = _parser(pattern) if pattern else None
+
+    def seconds(self, cells: Sequence[str]) -> Array:
+        """Return each cell in seconds, with NaN for each that is not a time."""
+        if self._stated:
+            return self._others(cells)
+        with suppress(ValueError):
+            return _from_ticks(np.fromiter(map(float, cells), float, len(cells)))
+        times = np.fromiter(map(_iso, cells), float, len(cells))
+        for parse in (_numbers, self._others):
+            if (rest := np.flatnonzero(np.isnan(times))).size:
+                times[rest] = parse([cells[at] for at in rest])
+        return times
+
+    def _others(self, cells: Sequence[str]) -> Array:
+        self._parse = self._parse or _only_format(cells)
+        if self._parse is None:
+            return np.full(len(cells), np.nan)
+        return np.fromiter(map(self._parse, cells), float, len(cells))
+
+
+def _from_ticks(numbers: Array) -> Array:
+    sizes = [abs(numbers) > size for size, _ in _TICKS]
+    return numbers / np.select(sizes, [ticks for _, ticks in _TICKS], 1.0)
+
+
+def _numbers(cells: Sequence[str]) -> Array:
+    numbers = parse_numbers(cells, ".")
+    return _from_ticks(np.where(np.isnan(numbers), parse_numbers(cells, ","), numbers))
+
+
+def _seconds(moment: datetime) -> float:
+    return (moment - (_ZONED_EPOCH if moment.tzinfo else _EPOCH)).total_seconds()
+
+
+def _iso(cell: str) -> float:
+    try:
+        if cell.isdigit():  # some epoch times also read as ISO's compact form
+            return np.nan
+        return _seconds(datetime.fromisoformat(cell.removesuffix(" UTC")))
+    except ValueError:
+        return np.nan
+
+
+def _formatted(pattern: str, cell: str) -> float:
+    try:
+        return _seconds(datetime.strptime(cell, pattern))
+    except (ValueError, re.error):
+        return np.nan
+
+
+def _parser(pattern: str) -> Callable[[str], float]:
+    return lru_cache(maxsize=64)(partial(_formatted, pattern))
+
+
+def _only_format(cells: Sequence[str]) -> Callable[[str], float] | None:
+    cells = [cell for cell in cells if cell]
+    if not cells:
+        return None
+    patterns = [*_DATES, *_CLOCKS[1:]]
+    patterns += [date + join + clock for date in _DATES for join in _JOINS for clock in _CLOCKS[1:]]
+    fitting = [pattern for pattern in patterns if not np.isnan(_formatted(pattern, cells[0]))]
+    misses = {pattern: np.isnan([*map(_parser(pattern), cells)]).sum() for pattern in fitting}
+    best = [pattern for pattern in fitting if misses[pattern] == min(misses.values())]
+    if len(best) > 1 and "%m" in best[0]:
+        raise InputError(
+            f"{cells[0]!r} may have the day or the month first; "
+            f'set time_format = "{best[0]}" or "{best[1]}"'
+        )
+    return _parser(best[0]) if best else None
