@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from cvxcache.blocks.schema import Table
 from cvxcache.blocks.units import Count, Number
@@ -27,10 +27,10 @@ class _Open(Table):
 
 
 class _History(_Open):
-    objective: list[Number | None] = []  # noqa: RUF012  (pydantic copies defaults)
-    seconds: list[Number] = []  # noqa: RUF012
-    feasible: list[bool] = []  # noqa: RUF012
-    phase: list[str] = []  # noqa: RUF012
+    objective: list[Number | None] = Field(default_factory=list)
+    seconds: list[Number] = Field(default_factory=list)
+    feasible: list[bool] = Field(default_factory=list)
+    phase: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
@@ -53,12 +53,12 @@ class _Saved(_Open):
     seconds: Number
     variables: dict[str, Any]
     metrics: dict[str, Any]
-    names: dict[str, list[str]] = {}  # noqa: RUF012
-    notes: list[str] = []  # noqa: RUF012
+    names: dict[str, list[str]] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
     history: _History = _History()
     seed: int = 0
-    settings: dict[str, Any] = {}  # noqa: RUF012
-    versions: dict[str, str] = {}  # noqa: RUF012
+    settings: dict[str, Any] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
     scenario: dict[str, Any] | None = None
     model: dict[str, Any] | None = None
 
@@ -83,21 +83,17 @@ def load_result(path: PathLike) -> Result:
         with naming("is damaged"):
             saved = validated(_Saved, data)
             model, variables = _rebuilt(saved)
-    history = saved.history
-    return Result(
-        **dict(saved)
-        | {
-            "objective": _number(saved.objective),
-            "variables": variables,
-            "model": model,
-            "history": History(
-                objective=tuple(map(_number, history.objective)),
-                seconds=tuple(history.seconds),
-                feasible=tuple(history.feasible),
-                phase=tuple(history.phase),
-            ),
-        }
+    history = History(
+        objective=tuple(map(_number, saved.history.objective)),
+        seconds=tuple(saved.history.seconds),
+        feasible=tuple(saved.history.feasible),
+        phase=tuple(saved.history.phase),
     )
+    fields: dict[str, Any] = dict(saved)
+    fields.update(
+        objective=_number(saved.objective), variables=variables, model=model, history=history
+    )
+    return Result(**fields)
 
 
 def _check_version(data: Any) -> None:

@@ -43,7 +43,7 @@ class Clock:
         times = np.fromiter(map(_iso, cells), float, len(cells))
         for parse in (_numbers, self._others):
             if (rest := np.flatnonzero(np.isnan(times))).size:
-                times[rest] = parse([cells[at] for at in rest])
+                times[rest] = parse([cells[at] for at in rest.tolist()])
         return times
 
     def _others(self, cells: Sequence[str]) -> Array:
