@@ -27,6 +27,7 @@ _LAZY = {
     "load_result": "io.results",
     "read_popularity": "io.demand",
     "plot": "io.plots",
+    "simulate": "core.simulation",
     "sweep": "io.sweep",
     "SweepTable": "io.sweep",
 }

@@ -11,7 +11,9 @@ from cvxcache.cli.catalogue import list_problems
 from cvxcache.cli.explain import explain
 from cvxcache.cli.init import init
 from cvxcache.cli.plot import plot
+from cvxcache.cli.simulate import simulate
 from cvxcache.cli.solve import compare, solve
+from cvxcache.cli.sweep import sweep
 from cvxcache.cli.terminal import say
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 
@@ -23,6 +25,8 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(compare)
+app.command()(sweep)
+app.command()(simulate)
 app.command()(plot)
 app.command()(explain)
 app.command()(init)

@@ -9,6 +9,7 @@ from cvxcache.families.tiers.methods import METHODS, builders
 from cvxcache.families.tiers.model import MultiTier
 from cvxcache.families.tiers.plots import PLOTS
 from cvxcache.families.tiers.scenario import MultiTierScenario
+from cvxcache.families.tiers.simulate import simulate
 
 DEFINITION = Definition(
     model=MultiTier,
@@ -19,6 +20,7 @@ DEFINITION = Definition(
     scenario=MultiTierScenario,
     preset=Path(__file__).with_name("preset.toml"),
     plots=PLOTS,
+    simulate=simulate,
     draw=draw_multitier,
     comparisons=comparisons,
 )
