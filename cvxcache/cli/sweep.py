@@ -1,14 +1,14 @@
 """`cvxcache sweep`."""
 
-import re
+import os
 import warnings
-from decimal import Decimal
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from cvxcache.cli.solve import check_output
+from cvxcache.cli.axes import read_axes, read_names, read_seeds
 from cvxcache.cli.terminal import (
     JsonFlag,
     OptionsOption,
@@ -19,15 +19,13 @@ from cvxcache.cli.terminal import (
     say_table,
 )
 from cvxcache.core.errors import InputError, unknown
+from cvxcache.core.storage import check_writable
 from cvxcache.io import sweep as sweeps
 from cvxcache.io.plots import check_plot
-from cvxcache.io.sweep.grid import require_rows
+from cvxcache.io.scenario import read_scenario
 from cvxcache.io.sweep.runner import INCOMPLETE
 from cvxcache.io.sweep.store import FORMAT_VERSION
 
-_NUMBER = r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*"
-_RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
-_ITEM = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 _MOST_ROWS, _MOST_REASONS = 60, 5
 
 
@@ -70,18 +68,22 @@ def sweep(
     json: JsonFlag = False,
 ) -> None:
     """Solve a grid of values, methods and seeds. Run it again to resume."""
-    store = store or Path(f"{(out or Path(Path(scenario).name)).with_suffix('')}.sweep.jsonl")
-    _check_files(scenario, out, plot, store)
+    namesake = out or Path(Path(scenario).name)
+    store = store or namesake.parent / f"{namesake.stem}.sweep.jsonl"
+    axes = read_axes(vary or [])
     keys = assignments(fixed, "--set") | {f"options.{k}": v for k, v in assignments(option).items()}
+    if plot is not None:
+        check_plot(plot)
+    _check_outputs([path for path in (out, plot, store) if path], scenario, [axes, keys])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", INCOMPLETE)  # said below, with more detail
         table = sweeps.sweep(
             scenario,
-            _axes(vary or []),
+            axes,
             fixed=keys | ({} if time_limit is None else {"time_limit": time_limit}),
-            methods=_names(method),
-            engines=_names(engine),
-            seeds=None if seeds is None else _seeds(seeds),
+            methods=read_names(method),
+            engines=read_names(engine),
+            seeds=None if seeds is None else read_seeds(seeds),
             store=store,
             workers=workers,
             scheduler=scheduler,
@@ -100,66 +102,24 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _check_files(scenario: str, out: Path | None, plot: Path | None, store: Path) -> None:
-    if plot is not None:
-        check_plot(plot)
-    given = [path for path in (out, plot, store) if path is not None]
-    for path in given:
-        check_output(path, scenario)
-    if len({path.resolve() for path in given}) < len(given):
+def _check_outputs(outputs: list[Path], scenario: str, changes: object) -> None:
+    """Refuse to replace the scenario, or a file that it could name at any point of the grid."""
+    table, folder = read_scenario(scenario)
+    named = [Path(scenario), *(folder / text for text in _texts([table, changes]))]
+    inputs = [path for path in named if os.path.isfile(path)]  # noqa: PTH113  (any text is safe)
+    for path in outputs:
+        if check_writable(path).exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path}: is an input of this sweep; choose another output")
+    if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--out, --plot and --store must name different files")
 
 
-def _axes(arguments: list[str]) -> dict[Any, list[Any]]:
-    axes: dict[Any, list[Any]] = {}
-    for argument in arguments:
-        left, *right = _split(argument, "=")
-        if not right:
-            raise InputError(f"--vary {argument}: expected KEY=VALUES, as popularity.zipf=0.4,0.8")
-        names = tuple(name.strip() for name in _split(left, ","))
-        name = names if len(names) > 1 else names[0]
-        if name in axes:
-            raise InputError(f"--vary {left}: is given twice; list its values once, with commas")
-        axes[name] = _values(f"--vary {left}", "=".join(right))
-    return axes
-
-
-def _values(flag: str, text: str) -> list[Any]:
-    """Read items between commas: each a TOML value, plain text, or FIRST:LAST[:STEP]."""
-    values: list[Any] = []
-    for item in filter(None, map(str.strip, _split(text, ","))):
-        if not (match := _RANGE.fullmatch(item)):
-            values.append(assignments([f"value={item}"])["value"])
-            continue
-        first, last, step = map(Decimal, match.groups("1"))  # so that 0.1:0.3:0.1 ends on 0.3
-        if not step or (last - first) / step < 0:
-            raise InputError(f"{flag}: {item} has no values; write FIRST:LAST:STEP")
-        count = (last - first) / step + 1
-        require_rows(float(count))
-        kind = float if re.search("[.eE]", item) else int
-        values += [kind(first + index * step) for index in range(int(count))]
-    return values
-
-
-def _split(text: str, separator: str) -> list[str]:
-    """Split at each separator that is outside brackets and quotes."""
-    parts, depth = [""], 0
-    for item in _ITEM.findall(text):
-        depth += (item in ("[", "{")) - (item in ("]", "}"))
-        if item == separator and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += item
-    return parts
-
-
-def _names(arguments: list[str] | None) -> list[str] | None:
-    return [name.strip() for text in arguments for name in text.split(",")] if arguments else None
-
-
-def _seeds(text: str) -> Any:
-    values = _values("--seeds", text)
-    return values[0] if len(values) == 1 and not re.search("[,:]", text) else values
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def _say_rows(table: sweeps.SweepTable, column: str) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from copy import deepcopy
+from itertools import pairwise
 from typing import Any
 
 from cvxcache.core.errors import InputError, suggest
@@ -17,7 +18,7 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"{key}: expected a key such as popularity.zipf or tiers[0].cache")
     steps = [(bracketed or dotted, bool(bracketed)) for bracketed, dotted in _STEP.findall(key)]
     nodes: list[Any] = [table]
-    for (step, _), (_, indexed) in zip(steps, steps[1:], strict=False):  # noqa: RUF007
+    for (step, _), (_, indexed) in pairwise(steps):
         for node in nodes:
             if isinstance(node, dict) and step not in node:
                 if indexed:
@@ -35,7 +36,7 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
 def seed_tables(checked: Any, written: Any) -> Iterator[dict[str, Any]]:
     """Yield each table of a scenario that takes a `seed`, whether or not one is written.
 
-    `checked` is the validated scenario. A table that reads a `file` draws nothing.
+    `checked` is the same scenario, validated.
     """
     if isinstance(written, list) and isinstance(checked, list | tuple):
         for pair in zip(checked, written, strict=False):
@@ -44,7 +45,7 @@ def seed_tables(checked: Any, written: Any) -> Iterator[dict[str, Any]]:
         fields = getattr(type(checked), "model_fields", ())
         for name in fields:
             yield from seed_tables(getattr(checked, name), written.get(name))
-        if "seed" in fields and "file" not in written:
+        if "seed" in fields:
             yield written
 
 
@@ -62,6 +63,8 @@ def _places(key: str, node: Any, step: str) -> list[Any]:
     pattern = re.compile(".*".join(map(re.escape, step.split("*"))))
     found = [index for index, name in enumerate(names) if pattern.fullmatch(name)]
     if not found:
-        choices = [*filter(None, names), "*", "an index from 0"]
-        raise InputError(f"{key}: no entry is named {step!r}; {suggest(step, choices)}")
+        remedy = suggest(step, filter(None, names))
+        if not remedy.endswith("?"):
+            remedy = "choose by index, name or *, as in tiers[0].cache or tiers[*].cache"
+        raise InputError(f"{key}: no entry is named {step!r}; {remedy}")
     return found

@@ -133,7 +133,8 @@ class Planner:
             schema = registry.definition(str(table.get("problem"))).scenario
             for drawn in list(seed_tables(schema and validated(schema, table), table)):
                 drawn["seed"] = seed
-            _edited(table, {k: v for k, v in changes.items() if k.split(".")[-1] == "seed"})
+            pinned = {k: v for k, v in changes.items() if k.split(".")[-1] == "seed"}
+            _edited(table, {key: value for key, value in pinned.items() if value is not None})
         return build_model(table, self._files)
 
 

@@ -42,7 +42,8 @@ def plot(
     figure: Any
     if ax is None:
         with new_figure() as (figure, (ax,)):
-            _draw(ax, summary, x, others, label)
+            if _draw(ax, summary, x, others, label) > _LEGEND_INSIDE:
+                figure.set_figwidth(1.5 * figure.get_figwidth())
     else:
         figure = ax.figure.figure
         with plain_text():
@@ -53,7 +54,8 @@ def plot(
     return figure
 
 
-def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str) -> None:
+def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str) -> int:
+    """Draw every series, and return how many there are."""
     places, joined = _lay_out(ax, x, list({repr(row[x]): row[x] for row in summary}.values()))
     series: dict[tuple[str, str], dict[float, dict[str, Any]]] = {}
     methods = _method_names(summary, x)
@@ -71,13 +73,14 @@ def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str
         )
         colour = names.index(name) if len(names) > 1 else index
         dash = settings.index(setting) if len(names) > 1 else 0
+        marker = colour + colour // 10 + len(names) * (dash // len(_DASHES)) if joined else index
         shift = 0 if joined else 0.4 * ((index + 0.5) / len(series) - 0.5)
         at = np.array(across) + shift
         lines += ax.plot(
             at,
             mean,
             color=f"C{colour % 10}",
-            marker=_MARKERS[index % len(_MARKERS)] if len(across) <= 40 or not joined else "",
+            marker=_MARKERS[marker % len(_MARKERS)] if len(across) <= 40 or not joined else "",
             markersize=5,
             markerfacecolor="none",
             linestyle=_DASHES[dash % len(_DASHES)] if joined else "",
@@ -89,6 +92,7 @@ def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str
     ax.set_ylabel(label)
     if list(series) != [("", "")]:
         _legend(ax, lines, [", ".join(filter(None, key)) for key in series])
+    return len(series)
 
 
 def _legend(ax: "Axes", lines: list[Any], labels: list[str]) -> None:
