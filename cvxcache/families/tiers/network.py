@@ -37,6 +37,11 @@ class Verdicts(NamedTuple):
     possible: Array
 
 
+def draw_distances(rng: np.random.Generator, density: float, shape: tuple[int, ...]) -> Array:
+    """Return rows of distances to the nearest Poisson points: their discs grow by exponentials."""
+    return np.sqrt(np.cumsum(rng.standard_exponential(shape), axis=1) / (np.pi * density))
+
+
 class Network:
     """A batch of independent networks, each with one request from a user at the origin.
 
@@ -64,15 +69,13 @@ class Network:
         received, nearest = [], np.empty((len(caches), size), dtype=int)
         offered, edge, enclosed = np.empty((3, len(caches), size))
         for m, (law, count) in enumerate(zip(caches, counts, strict=True)):
-            # The discs through successive Poisson points grow by exponential areas.
-            expected = np.cumsum(rng.standard_exponential((size, count)), axis=1)
-            distance = np.sqrt(expected / (np.pi * problem.density[m]))
+            distance = draw_distances(rng, problem.density[m], (size, count))
             self.stations.append(Stations(distance, law.draw(rng, distance.shape)))
             mean = problem.power[m] * distance**-alpha
             holds = law.holds(self.stations[m].cache, self.file[:, None])
             nearest[m] = holds.argmax(axis=1)
             offered[m] = mean[rows, nearest[m]] * holds[rows, nearest[m]]
-            edge[m], enclosed[m] = mean[:, -1], expected[:, -1]
+            edge[m], enclosed[m] = mean[:, -1], np.pi * problem.density[m] * distance[:, -1] ** 2
             received.append(mean * rng.standard_exponential(mean.shape))  # Rayleigh fading
 
         strongest, best = offered.argmax(axis=0), offered.max(axis=0)

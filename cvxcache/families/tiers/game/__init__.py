@@ -1,0 +1,1 @@
+"""Competitive caching, one operator a tier: Wang et al., Section V."""

@@ -1,0 +1,1 @@
+"""Joint caching with multicast: Wang et al., Sections III and IV."""

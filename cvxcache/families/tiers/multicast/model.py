@@ -1,0 +1,112 @@
+"""The multicast model: a station shares its band among the files that it sends."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cvxcache.core import fields
+from cvxcache.core.errors import InputError
+from cvxcache.core.fields import Array
+from cvxcache.core.problem import FEASIBILITY, Point
+from cvxcache.families.tiers.model import TierProblem
+from cvxcache.families.tiers.multicast.combinations import Combinations, File, cache_laws
+from cvxcache.families.tiers.multicast.general import General, general_region
+
+EFFICIENCY = (1e-12, 100.0)
+"""The range of bit/s/Hz at full load in which the SIR thresholds stay well within a float's."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MulticastProblem(TierProblem):
+    """The network that `Multicast` and `Game` share. See `Multicast` for the fields."""
+
+    bandwidth: float
+    rate: float
+    user_density: float | None = None
+    noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        users = self.user_density
+        fields.freeze(
+            self,
+            bandwidth=fields.number("bandwidth", self.bandwidth, above=0),
+            rate=fields.number("rate", self.rate, above=0),
+            user_density=None if users is None else fields.number("user_density", users, least=0),
+            noise=fields.number("noise", self.noise, least=0),
+        )
+        load = max(int(self.stored.max()), 1)
+        if not EFFICIENCY[0] <= (needed := load * self.rate / self.bandwidth) <= EFFICIENCY[1]:
+            raise InputError(
+                f"rate: sending {load} files at once takes {needed:.3g} bit/s/Hz, outside "
+                f"{EFFICIENCY[0]:g} to {EFFICIENCY[1]:g}; give rate in bit/s and bandwidth in Hz"
+            )
+
+    def threshold_at(self, load: Array) -> Array:
+        """Return 2^(k·rate/W) - 1, the SINR that decodes one of k files sent at once."""
+        return np.expm1(load * (self.rate / self.bandwidth * np.log(2)))
+
+    @cached_property
+    def thresholds(self) -> Array:
+        return self.threshold_at(np.maximum(self.stored, 1))
+
+    def metrics(self, point: Point) -> dict[str, Any]:
+        found = super().metrics(point)
+        if self.user_density is not None or self.noise:
+            general = self.general(point["placement"])
+            found |= {"general_success": general.success, "mean_load": general.mean_load}
+        return found
+
+    def general(
+        self, placement: Array, *, combinations: Mapping[str, Any] | None = None
+    ) -> General:
+        """Evaluate a placement at this model's noise and user density, by Theorem 1.
+
+        Finite loads depend on which files are stored together. By default that is
+        `combinations(placement)`. To choose otherwise, give for any tier, by its name, a list of
+        equally likely caches or a dictionary from cache to probability.
+        """
+        placement = self._feasible(placement)
+        return general_region(self, placement, lambda: cache_laws(self, placement, combinations))
+
+    def combinations(self, placement: Array) -> dict[str, dict[tuple[File, ...], float]]:
+        """Return, by tier, at most N + 1 caches and the probabilities p that give the placement.
+
+        `draw_caches` draws from these. Files go by name, or else by index from 0.
+        """
+        laws = map(Combinations.systematic, self._feasible(placement))
+        return {
+            tier: law.named(self.file_names)
+            for tier, law in zip(self.tier_labels, laws, strict=True)
+        }
+
+    def _feasible(self, placement: Array) -> Array:
+        point = self.decode({"placement": placement})
+        for label, violation in self.violations(point).items():
+            if violation > FEASIBILITY:
+                raise InputError(f"placement: violates {label!r}; give a feasible placement")
+        return np.clip(point["placement"], 0, 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Multicast(MulticastProblem):
+    """Maximise the success probability at high SNR and user density: Problem 1 of Wang et al.
+
+    The variable `placement` is T, tier × file: the chance that a station stores the file.
+
+    Parameters
+    ----------
+    popularity, density, power, cache, path_loss_exponent, tier_names, file_names
+        As in `MultiTier`.
+    bandwidth, rate
+        W in Hz, and τ, the bit/s at which each file is sent.
+    user_density, noise
+        λ_u per square metre, and N₀ in watts over the whole band. They leave the objective as it
+        is, and enter `general`, the metrics and the simulation. Without a user density every
+        station sends its whole cache.
+    """
+
+    name = "multicast"
