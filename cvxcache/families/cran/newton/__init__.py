@@ -1,0 +1,1 @@
+"""The solver behind `best`: safeguarded Newton-type steps in the beamformers and caches."""
