@@ -127,6 +127,8 @@ def _say_rows(table: sweeps.SweepTable, column: str) -> None:
     if column not in table.columns:
         raise unknown("column", column, table.columns)
     names = list(table.columns[: table.columns.index("seed")])
+    if len({row["engine"] for row in table} - {None}) < 2:
+        names.remove("engine")
     if len({row["seed"] for row in table} - {None}) > 1:
         say(f"{column}: mean over the seeds, with its 95% interval")
         table, names = table.summary(column), [*names, "mean", "low", "high", "count"]

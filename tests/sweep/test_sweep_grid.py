@@ -91,7 +91,13 @@ def test_options_go_only_to_methods_that_have_them(scenario):
         return {"given": dict(result.settings.get("options", {}))}
 
     methods = ["gradient-projection", "uniform"]
-    table = sweep(scenario, {"options.step": [0.5, 2.0]}, methods=methods, measure=measure)
+    table = sweep(
+        scenario,
+        {"options.step": [0.5, 2.0]},
+        methods=methods,
+        measure=measure,
+        fixed={"max_iterations": 1},
+    )
     assert list(table["given"]) == [{"step": 0.5}, {}, {"step": 2.0}, {}]
 
 

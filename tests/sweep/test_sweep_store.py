@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import cvxcache as cc
+from cvxcache.core.registry import problem_names
 from cvxcache.io.sweep import plan, work
 
 STORE = Path("points.jsonl")
@@ -26,6 +27,13 @@ def test_a_rerun_solves_nothing_and_a_wider_grid_only_its_new_points(scenario, m
     scenario.write_text("# a comment changes nothing\n" + scenario.read_text())
     monkeypatch.setattr(work, "solve", None)
     assert run(scenario).rows == first.rows
+
+
+@pytest.mark.parametrize("preset", problem_names())
+def test_every_problem_can_be_sent_saved_and_reused(scenario, preset):
+    given = {"fixed": {"time_limit": 0}, "store": STORE, "workers": 0}
+    first, second = (cc.sweep(preset, seeds=[1], **given) for _ in range(2))
+    assert first.rows[0]["objective"] > 0 and (second.reused, second.rows) == (1, first.rows)
 
 
 def test_a_changed_scenario_is_never_reused(scenario, untimed):

@@ -74,6 +74,13 @@ def test_keys_that_move_together_and_values_with_units_make_one_line(scenario):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("tiers[0].power (dBm)", "success probability")
 
 
+def test_with_no_axis_the_methods_are_plotted_by_engine(scenario):
+    settings = {"engines": ["closed-form", "cvxpy"], "fixed": {"max_iterations": 0}, "workers": 0}
+    (ax,) = cc.sweep(scenario, methods=["bsum", "iid"], **settings).plot().axes
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["bsum", "iid"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == settings["engines"]
+
+
 def test_names_stay_text_in_csv_and_plots(scenario):
     table = cc.sweep(
         scenario,

@@ -107,11 +107,9 @@ def _method_names(summary: SweepTable, x: str) -> dict[tuple[str, str], str]:
     """Name each method, with its engine only where it ran on more than one."""
     pairs = dict.fromkeys((row["method"], row["engine"]) for row in summary)
     methods = [method for method, _ in pairs]
-    names = {}
-    for method, engine in pairs:
-        parts = [method] * (x != "method") + [engine] * (methods.count(method) > 1)
-        names[method, engine] = ", ".join(parts)
-    return names
+    if x == "method":  # the axis names the methods
+        return {pair: pair[1] if len(set(methods)) < len(methods) else "" for pair in pairs}
+    return {pair: ", ".join(pair) if methods.count(pair[0]) > 1 else pair[0] for pair in pairs}
 
 
 def _lay_out(ax: "Axes", name: str, values: list[Any]) -> tuple[dict[str, float], bool]:

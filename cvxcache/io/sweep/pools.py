@@ -76,6 +76,8 @@ class LocalPool(Pool):
         self._busy: dict[Future[Record], Any] = {}
         self._deaths: dict[str, int] = {}
         self._lifeline, self._held = Pipe(duplex=False)
+        # loky renews a worker that large points have grown. That loses nothing, and is no leak.
+        warnings.filterwarnings("ignore", "A worker .* while some jobs were given", module="loky")
 
     @property
     def full(self) -> bool:
