@@ -19,6 +19,7 @@ _LAZY = {
     "BufferGeometry": "families.buffer.geometry",
     "Multihop": "families.multihop.model",
     "Cran": "families.cran.model",
+    "evaluate_cache": "families.cran.evaluation",
     "extend": "core.prototype.extend",
     "define": "core.prototype.define",
     "multipliers": "core.sensitivity",
