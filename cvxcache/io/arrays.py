@@ -1,24 +1,26 @@
 """Numeric arrays from NumPy and MATLAB files. Nothing is ever unpickled."""
 
 import math
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO
 
 import numpy as np
 
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
-from cvxcache.core.memory import require_memory
+from cvxcache.core.memory import memory_limit, require_memory
 from cvxcache.core.storage import PathLike
 from cvxcache.io.text import open_bytes
 
 Loaders = dict[str, Callable[[], Array]]
-
-_MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 
 
 def read_arrays(path: PathLike) -> dict[str, Array]:
@@ -40,7 +42,7 @@ def read_array(path: PathLike, key: str | None = None) -> Array:
 @contextmanager
 def _opened(path: PathLike) -> Iterator[Loaders]:
     """Yield what loads each numeric array, by the file's content and not its name."""
-    with open_bytes(path) as stream, warnings.catch_warnings(action="ignore"):
+    with open_bytes(path) as stream, warnings.catch_warnings(action="ignore"), ExitStack() as stack:
         start = stream.peek(128)[:128]
         try:
             if start.startswith(np.lib.format.MAGIC_PREFIX):
@@ -53,7 +55,7 @@ def _opened(path: PathLike) -> Iterator[Loaders]:
                     "save it again with save(name, '-v7') or numpy.save"
                 )
             elif start[126:] in (b"IM", b"MI"):
-                loaders = _mat(stream)
+                loaders = _npz(stack.enter_context(_converted(stream)))
             else:
                 raise InputError(
                     "is not an .npy, .npz or .mat file; write it with numpy.save, "
@@ -85,7 +87,8 @@ def _numeric(stream: IO[bytes]) -> bool:
 
 def _npy(stream: IO[bytes]) -> Array:
     shape, dtype = _header(stream)
-    _require_room(shape, dtype.itemsize)
+    size = math.prod(map(float, shape)) * dtype.itemsize
+    require_memory(size, f"an array of shape {shape}", "save fewer samples")
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
@@ -94,21 +97,18 @@ def _npz(archive: zipfile.ZipFile) -> Loaders:
     return {name: partial(_npy, member) for name, member in members.items() if _numeric(member)}
 
 
-def _mat(stream: IO[bytes]) -> Loaders:
-    from scipy.io import loadmat, whosmat
-
-    def load(name: str, shape: tuple[int, ...]) -> Array:
-        _require_room(shape, 16)
-        value = loadmat(stream, variable_names=[name])[name]
-        return value if isinstance(value, np.ndarray) else value.toarray()
-
-    return {
-        name: partial(load, name, shape)
-        for name, shape, kind in whosmat(stream)
-        if kind.startswith(_MATLAB_NUMBERS) and not name.startswith("__")
-    }
-
-
-def _require_room(shape: tuple[int, ...], itemsize: int) -> None:
-    size = math.prod(map(float, shape)) * itemsize
-    require_memory(size, f"an array of shape {shape}", "save fewer samples")
+@contextmanager
+def _converted(stream: IO[bytes]) -> Iterator[zipfile.ZipFile]:
+    """Yield a MATLAB file as an .npz archive."""
+    with TemporaryDirectory() as folder:
+        target, script = Path(folder) / "arrays.npz", Path(__file__).with_name("matlab.py")
+        command = [sys.executable, "-P", str(script), str(target), str(memory_limit())]
+        done = subprocess.run(command, stdin=stream, capture_output=True, check=False)
+        if done.returncode:
+            reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+            raise InputError(
+                f"is damaged or too large ({reason or 'its reader crashed'}); "
+                "save the arrays again with save(name, '-v7')"
+            )
+        with zipfile.ZipFile(target) as archive:
+            yield archive

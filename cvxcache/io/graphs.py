@@ -125,8 +125,8 @@ def _edge_list(text: str, remark: Remark) -> list[Link]:
     for names in ends:
         if "" in names:
             raise InputError(f"line {rows.lines[names.index('')]}: a link needs two nodes")
-    numeric = {sheet.layout.header[at]: at for at in columns.free() if sheet.layout.header}
-    attributes: dict[str, Iterable[Any]] = {key: rows.column(at) for key, at in numeric.items()}
+    others = {sheet.layout.header[at]: at for at in columns.free() if sheet.layout.header}
+    attributes: dict[str, Iterable[Any]] = {key: rows.column(at) for key, at in others.items()}
     if "weight" in columns.found:
         attributes["weight"] = sheet.numbers(rows, [columns.found["weight"]])[0].tolist()
     sheet.report()

@@ -1,6 +1,6 @@
 """Request logs and count tables, streamed into a demand."""
 
-from itertools import compress
+import re
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.storage import PathLike
-from cvxcache.io.tables.cells import SPACES
+from cvxcache.io.tables.batch import Batch
+from cvxcache.io.tables.cells import word
 from cvxcache.io.tables.columns import Columns, header_words, words
-from cvxcache.io.tables.sheet import Batch, Sheet, open_sheet, plural
+from cvxcache.io.tables.sheet import Sheet, open_sheet, plural
 from cvxcache.io.tables.times import Clock
 from cvxcache.io.tally import Tally
 from cvxcache.io.text import Remark, naming
@@ -31,6 +32,8 @@ _TITLES = {
     | words("bytes bits"),
     "time": words("time timestamp ts datetime date epoch unixtime requesttime", "utc", "ms", "s"),
 }  # fmt: skip
+# Any other id could be the item too, unless it says who asked, or where.
+_ID = re.compile(r"(?!user|client|customer|device|session|req|cell|node|station|server).+id")
 _BYTES_A_REQUEST = 64
 
 
@@ -57,31 +60,36 @@ def read_log(
 
 def _infer(sheet: Sheet, columns: Columns, *, counted: bool, sized: bool) -> None:
     """Find the columns that the user left out: by title, then by what alone is left."""
-    layout = sheet.layout
-    for key in ("item", "time", "size"):
+    layout, stated = sheet.layout, set(columns.found)
+    titles = [word(title) for title in layout.header]
+    items = columns.titled("item")
+    if items and "item" not in titles:
+        items += [at for at in columns.free() if at not in items and _ID.fullmatch(titles[at])]
+    columns.infer("item", items)
+    for key in ("time", "size", "count"):
         columns.infer(key)
-    columns.infer("count")
-    if "item" not in columns.found or not layout.header:
-        columns.infer(
-            "time", [at for at in columns.free() if at in layout.dates][: layout.width - 1]
-        )
-    if counted:
+    if not layout.header and layout.width > 1:
+        columns.infer("time", [at for at in columns.free() if at in layout.dates])
+    if counted and ("item" in columns.found or len(columns.free()) == 2):
         numeric = [at for at in columns.free() if at in layout.values and at not in layout.dates]
-        if "item" in columns.found or len(columns.free()) == 2:
-            columns.infer("count", numeric)
-    if layout.width == 1 and not counted and "count" not in columns.found:
-        columns.infer("item", [0])
-    if layout.separator != SPACES or layout.header or layout.values:
-        columns.infer("item", [at for at in columns.free() if layout.header[at : at + 1] != [""]])
-    prose = layout.separator == SPACES and not layout.header and not counted
+        columns.infer("count", numeric)
+    if "item" not in columns.found:
+        columns.infer("item", [at for at in columns.free() if titles[at : at + 1] != [""]])
+        if titles and layout.width > 1 and "item" in columns.found:
+            sheet.remark(f"took the items from column {sheet.title(columns.found['item'])}")
+    prose = not layout.header and not counted and len(layout.values) < layout.width
     columns.require(
         "item",
         *["count"] * counted,
         *["size"] * sized,
         hint='. If each line is one name, set separator = "none"' if prose else "",
     )
+    if not counted and "count" in columns.found.keys() - stated:
+        sheet.remark(f"took each row's requests from column {sheet.title(columns.found['count'])}")
     if not sized:
         columns.found.pop("size", None)
+    if counted and "time" not in stated:  # a table keeps its order, whatever dates it holds
+        columns.found.pop("time", None)
 
 
 class _Reader:
@@ -97,8 +105,6 @@ class _Reader:
         self._stream: list[tuple[Array, Array]] | None = [] if stream else None
         self._requests = 0.0
         self._latest, self._sorted = -np.inf, True
-        if "count" in columns and table.count is None:
-            sheet.remark(f"took each row's requests from column {sheet.title(columns['count'])}")
 
     def add(self, batch: Batch) -> None:
         items = batch.names(self._columns["item"])
@@ -106,7 +112,7 @@ class _Reader:
             self._sheet.note(
                 "skipped {} with no item", batch.lines[items.index("")], items.count("")
             )
-            batch = Batch(list(compress(batch.lines, items)), list(compress(batch.rows, items)))
+            batch = batch.only([at for at, item in enumerate(items) if item])
             if not (items := list(filter(None, items))):
                 return
         keys = [key for key in ("count", "size") if key in self._columns]
@@ -140,7 +146,7 @@ class _Reader:
         if not names:
             raise InputError(f"column {self._sheet.title(self._columns['item'])} has no items")
         popularity = normalised(counts, "counts")
-        if self._table.counts is not None and tally.rows > len(names):
+        if "count" in self._columns and tally.rows > len(names):
             remark(f"added {plural(tally.rows - len(names), 'row')} to an earlier row of that item")
         if "count" not in self._columns and tally.rows == len(names) > 20:
             remark("no item is requested twice; check `item`, or set `count` for a count table")
@@ -195,4 +201,4 @@ class _Reader:
                 self._sorted &= bool((np.diff(times, prepend=self._latest) >= 0).all())
                 self._latest = times[-1]
                 return times
-        return np.zeros(len(batch.rows))
+        return np.zeros(len(batch))

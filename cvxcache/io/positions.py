@@ -12,8 +12,9 @@ from cvxcache.blocks.units import LENGTH
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.storage import PathLike
+from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.columns import Columns, header_words, words
-from cvxcache.io.tables.sheet import Batch, Sheet, open_sheet
+from cvxcache.io.tables.sheet import Sheet, open_sheet
 from cvxcache.io.text import Remark, naming
 
 EARTH_RADIUS = 6_371_008.8

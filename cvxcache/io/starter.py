@@ -43,7 +43,7 @@ def starter(
     old = _POPULARITY.search(preset)
     if old is None:
         raise InputError(f"the {problem} preset has no [popularity] to take from a log; omit it")
-    keys = document(keys)
+    keys = {key: value for key, value in document(keys).items() if value is not None}
     size = tomllib.loads(old[0])["popularity"].get("size")
     if size is not None and not keys.keys() & {"size", "size_unit"}:
         keys["size"] = float(size) if isinstance(size, int) else size  # a whole number is a column
@@ -58,14 +58,11 @@ def starter(
     def scenario(path: str) -> str:
         lines = [
             "[popularity]",
-            f"# {requests:,} requests for {items:,} items. For the Zipf law that fits them best,",
-            f"# replace the keys that read the file with: zipf = {exponent:.3f} and files = {items}",
-            f"{source} = {_toml(path)}  # relative to this file",
+            f"# {requests:,} requests for {items:,} items. The Zipf law that fits them best is",
+            f"# zipf = {exponent:.3f} with files = {items}, which can stand in for the file.",
+            f"{source} = {_toml(path)}  # relative to this scenario",
+            *(f"{key} = {_toml(value)}" for key, value in keys.items() if key != source),
         ]
-        for key, value in keys.items():
-            about = str(PopularityTable.model_fields[key].description)
-            if key != source and value is not None:
-                lines.append(f"{key} = {_toml(value)}  # {about[0].lower()}{about[1:-1]}")
         return "\n".join([preset[: old.start()] + "\n".join(lines), preset[old.end() :]])
 
     try:

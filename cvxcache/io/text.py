@@ -170,7 +170,7 @@ def _blocks(text: io.TextIOWrapper, remark: Remark) -> Iterator[str]:
                     at = line + block.count("\n", 0, found.start())
                     remark(
                         f"line {at} is not UTF-8 and was read as Windows-1252; if names look "
-                        "wrong, save the file as UTF-8 or set `encoding`"
+                        "wrong, save the file as UTF-8, or set `encoding` for a log or positions"
                     )
                 block, guessed = block.translate(_WESTERN), True
             block = block.replace("\ufeff", "")  # files joined end to end keep their marks

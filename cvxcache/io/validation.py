@@ -22,6 +22,8 @@ _EXPECTED = {
     "bool_parsing": "true or false",
     "list_type": "a list",
     "tuple_type": "a list",
+    "sequence_str": "a list",
+    "is_instance_of": "a list",  # what a field of type Sequence reports
     "dict_type": "a table",
     "model_type": "a table",
     "model_attributes_type": "a table",

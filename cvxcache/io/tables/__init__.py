@@ -12,7 +12,8 @@ from cvxcache.io.text import ignore
 def read_rows(path: PathLike) -> list[list[str]]:
     """Return a table's trimmed cells, any header first, without its titles and blank rows."""
     with open_sheet(path, (), FileFormat(), ignore) as sheet:
-        rows = [[cell.strip() for cell in row] for row in sheet.whole().rows]
+        table = sheet.whole()
+        rows = [table.row(at) for at in range(len(table))]
         return [sheet.layout.header, *rows] if sheet.layout.header else rows
 
 
@@ -21,9 +22,10 @@ def read_matrix(path: PathLike) -> Array:
     with open_sheet(path, (), FileFormat(), ignore) as sheet:
         table = sheet.whole()
         header = sheet.layout.header
-        if not header and len(table.rows) > 1 and not table.rows[0][0].strip():
-            table.lines.pop(0)  # an empty corner, as pandas and R write, marks a header too
-            header = table.rows.pop(0)
+        corner, *titles = table.row(0)
+        if not (header or corner) and len(table) > 1 and all(map(str.isdecimal, titles)):
+            # pandas numbers the columns, and leaves the corner empty
+            header, table = table.row(0), table.only(range(1, len(table)))
         labelled = (bool(header) and not header[0].strip()) or not any(
             map(is_value, table.column(0))
         )

@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from cvxcache.core.errors import InputError
 
+Line = tuple[int, str]
 Row = tuple[int, list[str]]
 """A line number, from 1, and the cells that start on that line."""
 
@@ -24,15 +25,30 @@ _DATE = re.compile(
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
-def split(lines: Iterator[str], separator: str) -> Iterator[Row]:
-    """Yield the untrimmed cells of each line that is not empty. Quotes work as in CSV."""
-    numbered = enumerate(lines, 1)
-    gap = None if separator == SPACES else separator
-    for number, line in numbered:
+def split(lines: Iterable[Line], separator: str, rest: Iterable[Line] = ()) -> Iterator[Row]:
+    """Yield the untrimmed cells of each line that is not empty.
+
+    Quotes work as in CSV, and a quoted cell may run on into `rest`.
+    """
+    lines = iter(lines)
+    for number, line in lines:
         if '"' in line and not line.startswith("# "):
-            yield number, _quoted(number, line, numbered, separator)
+            yield number, _quoted(number, line, chain(lines, rest), separator)
         elif line:
-            yield number, line.split(gap) or [""]
+            yield number, line.split(None if separator == SPACES else separator) or [""]
+
+
+def split_regular(lines: Sequence[str], separator: str, width: int) -> list[str] | None:
+    """Return all the cells in one quick step, if every line has `width` and none has a quote."""
+    text = f"{separator}\0{separator}".join(lines)  # decoded text holds no NUL
+    if '"' in text:
+        return None
+    cells = text.split(None if separator == SPACES else separator)
+    ends = slice(width, None, width + 1)
+    if len(cells) + 1 != len(lines) * (width + 1) or cells[ends].count("\0") + 1 != len(lines):
+        return None
+    del cells[ends]
+    return cells
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -65,7 +81,7 @@ def word(title: str) -> str:
     return re.sub(r"[\s_.#@-]", "", _UNIT.sub("", title[:200])).casefold()
 
 
-def _quoted(number: int, line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
+def _quoted(number: int, line: str, rest: Iterator[Line], separator: str) -> list[str]:
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
     lines = chain([line + "\n"], (more + "\n" for _, more in rest))

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from cvxcache.core.errors import InputError
 from cvxcache.io.tables import cells
@@ -15,6 +16,7 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _NAMED = {"tab": "\t", "space": SPACES, "none": ONE_COLUMN}
 _MOST_TITLES = 50
 _JUDGED_COLUMNS = 100
+_ID_TITLE = re.compile(r"[A-Za-z_]{1,30}(?:_id|_ID|_name|_key)")
 _UNITS = re.compile(r"|-|[(\[].*[)\]]|[kKMG]?(?:B|bytes?|bits?)|[mu]?s|seconds|k?m|deg(?:rees)?|°")
 
 
@@ -96,7 +98,7 @@ class _Sample:
         self.rows: list[Row] = []
         divided = []
         with suppress(InputError):  # a quoted cell may run on past the sample
-            for number, raw in cells.split(iter(head), separator):
+            for number, raw in cells.split(enumerate(head, 1), separator):
                 if row := cells.trimmed(raw):
                     self.rows.append((number, row))
                     if not head[number - 1].startswith("# "):
@@ -106,10 +108,15 @@ class _Sample:
         widths = Counter(map(len, self.body))
         self.width = max(widths, key=lambda width: (widths[width], width), default=1)
         self.regular = widths[self.width] >= 0.8 * len(later)
+        self.values = self.columns_of(cells.is_value)
+        self.spaceless = not any(" " in row[0] for row in self.body)
         splits = sum(split for _, split in later)
         only_trailing = splits > 0 and set(widths) == {1}
-        self.possible = splits > 0.6 * len(later) or only_trailing
-        self.values = self.columns_of(cells.is_value)
+        titled = separator != SPACES and any(
+            len(row) > 1 and self._known(row) > (at > 0)
+            for at, (_, row) in enumerate(self.rows[:10])
+        )
+        self.possible = splits > 0.6 * len(later) or only_trailing or titled
 
     def columns_of(self, kind: Callable[[str], bool]) -> list[int]:
         """Return the columns in which at least half of the filled cells are of a kind."""
@@ -130,7 +137,7 @@ class _Sample:
             elif data_above <= (5 if (self.values and self.width > 1) or apart else 0):
                 if len(row) >= min(2, self.width) and (known := self._known(row)):
                     scores[at] = (not self._is_comment(row), len(row) >= self.width, known)
-                data_above += not self.values and self._is_full(row)
+                data_above += not self.values and self._is_full(row) and not self._is_prose(row)
         return max(scores, key=scores.__getitem__, default=None)
 
     def header(self, stated: bool | int | None, remark: Remark) -> int | None:
@@ -144,7 +151,8 @@ class _Sample:
             return lines.index(stated)
         if (known := self.known_header()) is not None:
             return known
-        full = [at for at, (_, row) in enumerate(self.rows) if self._is_full(row)]
+        top = self._top()
+        full = [at for at, (_, row) in enumerate(self.rows) if at >= top and self._is_full(row)]
         if stated or not full:
             return full[0] if full else None
         first = next((at for at, (_, row) in enumerate(self.rows) if self._is_data(row)), 0)
@@ -160,7 +168,7 @@ class _Sample:
 
     def data(self, header: int | None) -> list[Row]:
         """Return the rows from the first row of data on."""
-        for at in range(0 if header is None else header + 1, len(self.rows)):
+        for at in range(self._top() if header is None else header + 1, len(self.rows)):
             row = self.rows[at][1]
             if header is None:
                 if self._is_full(row) or self._is_data(row):
@@ -174,10 +182,22 @@ class _Sample:
         others = [other for other in self.body if other is not row]
         others = [other for other in others if self.width == 1 or other != row]
         return sum(
-            cells.word(cell) in self.words
+            (cells.word(cell) in self.words or _ID_TITLE.fullmatch(cell) is not None)
             and all(other[column : column + 1] != [cell] for other in others)
             for column, cell in enumerate(row[:_JUDGED_COLUMNS])
         )
+
+    def _top(self) -> int:
+        """Return the first row after a title that a blank line sets apart from a list of names."""
+        for at, ((line, row), (following, _)) in enumerate(pairwise(self.rows[:10]), 1):
+            if not self._is_prose(row):
+                break
+            if following > line + 1:
+                return at
+        return 0
+
+    def _is_prose(self, row: list[str]) -> bool:
+        return self.width == 1 and self.spaceless and " " in row[0]
 
     def _is_comment(self, row: list[str]) -> bool:
         return cells.is_comment(row, self.separator, self.width)

@@ -1,11 +1,8 @@
 """A table read once from top to bottom, a batch of rows at a time."""
 
-import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import chain
-from operator import itemgetter
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.storage import PathLike
 from cvxcache.io.tables import cells
+from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.layout import find_layout
 from cvxcache.io.tables.numbers import marks_of, parse_numbers
 from cvxcache.io.text import Remark, lines_of, open_text
@@ -22,26 +20,8 @@ from cvxcache.io.text import Remark, lines_of, open_text
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 1_000_000
 _BATCH = 4096
+_CELLS = 1_000_000
 _TOTALS = ("total", "totals", "grandtotal", "sum")
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Some rows of data, each as wide as the table, and the line on which each starts."""
-
-    lines: list[int]
-    rows: list[list[str]]
-
-    def column(self, index: int) -> list[str]:
-        """Return a column's cells, trimmed."""
-        return list(map(str.strip, map(itemgetter(index), self.rows)))
-
-    def names(self, index: int) -> list[str]:
-        """Return a column as names: text as it is, but with one way of storing each accent."""
-        names = self.column(index)
-        if "".join(names).isascii():
-            return names
-        return [unicodedata.normalize("NFC", name) for name in names]
 
 
 class Sheet:
@@ -60,7 +40,7 @@ class Sheet:
             head, words, separator=form.separator, header=form.header, remark=remark
         )
         self.remark = remark
-        self._rows = cells.split(chain(head, lines), self.layout.separator)
+        self._lines = islice(enumerate(chain(head, lines), 1), self.layout.start - 1, None)
         self._mark: str | None = form.decimal
         self._noted: dict[str, tuple[int, int]] = {}
         if self.layout.skipped:
@@ -84,37 +64,26 @@ class Sheet:
 
     def batches(self) -> Iterator[Batch]:
         """Yield the data, without blank rows, comments, repeated headers and a last total."""
-        width, start = self.layout.width, self.layout.start
-        # A row is looked at closely only if its width or its first cell is unusual.
-        heading = self.layout.header[0] if self.layout.header else ""
-        lines: list[int] = []
-        rows: list[list[str]] = []
-        for line, row in self._rows:
-            first = row[0].strip()
-            if len(row) != width or not first or first[0] == "#" or first == heading:
-                if line < start or not self._mend(line, row):
-                    continue
-            elif line < start:
-                continue
-            if len(rows) == _BATCH:
-                yield Batch(lines, rows)
-                lines, rows = [], []
-            lines.append(line)
-            rows.append(row)
-        if self._ends_in_total(rows):
-            self.note("skipped {} of totals", lines.pop())
-            rows.pop()
-        if rows:
-            yield Batch(lines, rows)
+        held = None
+        while chunk := list(islice(self._lines, max(1, min(_BATCH, _CELLS // self.layout.width)))):
+            if batch := self._regular(chunk) or self._irregular(chunk):
+                if held:
+                    yield held
+                held = batch
+        if held and self._ends_in_total(held):
+            self.note("skipped {} of totals", held.lines[-1])
+            held = held.only(range(len(held) - 1))
+        if held:
+            yield held
 
     def whole(self) -> Batch:
         """Return all the data at once."""
-        whole = Batch([], [])
+        whole = Batch(self.layout.width, [], [])
         for batch in self.batches():
             whole.lines.extend(batch.lines)
-            whole.rows.extend(batch.rows)
-            require_memory(100 * len(whole.rows) * self.layout.width, "the table", "use fewer rows")
-        if not whole.rows:
+            whole.cells.extend(batch.cells)
+            require_memory(200 * len(whole.cells), "the table", "use fewer rows")
+        if not whole:
             raise InputError("has no rows of data")
         return whole
 
@@ -134,7 +103,7 @@ class Sheet:
         texts = [cell for column in columns for cell in batch.column(column)]
 
         def refuse(at: int, reason: str) -> InputError:
-            column, row = divmod(at, len(batch.rows))
+            column, row = divmod(at, len(batch))
             place = f"line {batch.lines[row]}, column {self.title(columns[column])}"
             cell = repr(texts[at][:60]) if texts[at] else "an empty cell"
             return InputError(f"{place}: {cell} {reason}")
@@ -143,14 +112,14 @@ class Sheet:
             raise refuse(unsure, 'may mark decimals or thousands; set decimal = "." or ","')
         values = parse_numbers(texts, self._mark or ".")
         for at in map(int, np.flatnonzero(~np.isfinite(values))):
-            if columns[at // len(batch.rows)] in optional and texts[at].lower() in cells.MISSING:
+            if columns[at // len(batch)] in optional and texts[at].lower() in cells.MISSING:
                 continue
             if self._mark and marks_of(texts[at]) == [",."[self._mark == ","]]:
                 raise refuse(at, f'does not have "{self._mark}" as its decimal mark, as others do')
             raise refuse(at, "is not a finite number; correct it, or remove the row")
         if amounts and (values < 0).any():
             raise refuse(int(np.argmax(values < 0)), "is negative; correct it, or remove the row")
-        return values.reshape(len(columns), len(batch.rows))
+        return values.reshape(len(columns), len(batch))
 
     def _settle_mark(self, texts: list[str], amounts: bool) -> int | None:
         """Take the decimal mark from a cell that shows it, or else return one in real doubt."""
@@ -168,29 +137,43 @@ class Sheet:
                 doubtful = at
         return doubtful
 
-    def _mend(self, line: int, row: list[str]) -> bool:
-        """Make `row` as wide as the table, and tell whether it is data."""
+    def _regular(self, chunk: list[cells.Line]) -> Batch | None:
+        """Return the batch at once, unless one of its rows needs a closer look."""
         layout = self.layout
-        row[:] = cells.trimmed(row)
-        if not row:
-            return False
-        if cells.is_comment(row, layout.separator, layout.width):
-            self.note("skipped {} of comment", line)
-            return False
-        if row == layout.header:
-            self.note("skipped {} repeating the header", line)
-            return False
-        if len(row) > layout.width:
-            self.note(f"ignored the cells past column {layout.width} in {{}}", line)
-        row[:] = row[: layout.width] + [""] * (layout.width - len(row))
-        return True
+        found = cells.split_regular([line for _, line in chunk], layout.separator, layout.width)
+        if found is None:
+            return None
+        batch = Batch(layout.width, list(range(chunk[0][0], chunk[-1][0] + 1)), found)
+        firsts = batch.column(0)
+        if "" in firsts or "#" in "".join(firsts) or (layout.header or [""])[0] in firsts:
+            return None
+        return batch
 
-    def _ends_in_total(self, rows: list[list[str]]) -> bool:
-        if len(rows) < 2 or self.layout.width == 1:
+    def _irregular(self, chunk: list[cells.Line]) -> Batch:
+        layout = self.layout
+        batch = Batch(layout.width, [], [])
+        for line, raw in cells.split(chunk, layout.separator, self._lines):
+            if not (row := cells.trimmed(raw)):
+                continue
+            if cells.is_comment(row, layout.separator, layout.width):
+                self.note("skipped {} of comment", line)
+            elif row == layout.header:
+                self.note("skipped {} repeating the header", line)
+            else:
+                if len(raw) < layout.width:
+                    self.note(f"found fewer than {layout.width} cells in {{}}", line)
+                elif len(row) > layout.width:
+                    self.note(f"ignored the cells past column {layout.width} in {{}}", line)
+                batch.lines.append(line)
+                batch.cells.extend(row[: layout.width] + [""] * (layout.width - len(row)))
+        return batch
+
+    def _ends_in_total(self, batch: Batch) -> bool:
+        if batch.width == 1 or batch.lines[-1] == self.layout.start:
             return False
-        column, cell = next(((at, cell) for at, cell in enumerate(rows[-1]) if cell), (0, ""))
-        is_total = cells.word(cell.strip(" :")) in _TOTALS
-        return is_total and all(row[column] != cell for row in rows[:-1])
+        last = batch.row(len(batch) - 1)
+        column, cell = next(((at, cell) for at, cell in enumerate(last) if cell), (0, ""))
+        return cells.word(cell.rstrip(":")) in _TOTALS and batch.column(column).count(cell) == 1
 
 
 @contextmanager
