@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cvxcache.cli.catalogue import list_problems
+from cvxcache.cli.check import check, export
 from cvxcache.cli.explain import explain
 from cvxcache.cli.init import init
 from cvxcache.cli.plot import plot
@@ -15,6 +16,7 @@ from cvxcache.cli.simulate import simulate
 from cvxcache.cli.solve import compare, solve
 from cvxcache.cli.sweep import sweep
 from cvxcache.cli.terminal import say
+from cvxcache.cli.validate import validate
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 
 app = typer.Typer(
@@ -25,6 +27,9 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(compare)
+app.command()(check)
+app.command()(export)
+app.command()(validate)
 app.command()(sweep)
 app.command()(simulate)
 app.command()(plot)

@@ -33,9 +33,10 @@ class Comparison:
     draw
         Maps a generator and a size, from 1 to about 30, to an instance. About half are degenerate.
     closed_form
-        Called as `closed_form(**instance)`, as a user's own solver is.
+        Called as `closed_form(**instance)`, as a user's own solver is. `validate` needs it.
     reference
         Solves an instance with the named conic solver, and no other; or by dense search.
+        Its arrays fix the names and shapes of an answer. A bare dictionary counts as accurate.
     objective, violation
         Judge any answer, with code of neither engine. The violation is scaled.
     tolerance, floor
@@ -47,12 +48,12 @@ class Comparison:
     """
 
     name: str
-    summary: str
-    source: str
+    summary: str = ""
+    source: str = ""
     sense: Sense
     draw: Callable[[np.random.Generator, int], Instance]
-    closed_form: Callable[..., Point]
-    reference: Callable[[Instance, str], Reference]
+    closed_form: Callable[..., Point] | None = None
+    reference: Callable[[Instance, str], Reference | Point]
     objective: Callable[[Instance, Point], float]
     violation: Callable[[Instance, Point], float]
     tolerance: float = 1e-6
