@@ -1,0 +1,94 @@
+"""Lower bounds on the global optimum. The manual gives the proof."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from cvxcache.core.fields import Array
+from cvxcache.families.multihop.closed_form.powers import delay_slope, log_gradient
+from cvxcache.families.multihop.model import Multihop
+from cvxcache.families.multihop.model.paths import largest
+from cvxcache.families.multihop.model.radio import delay_at
+
+
+class Floor:
+    """A bound on the wireless delay that is a sum over links, each concave in its own traffic.
+
+    It holds for every whole placement and all powers whose delay is at most `ceiling`. It holds
+    whatever `powers` are given, and is tight at the traffic `anchor` if they are the best for it.
+
+    Log SINR is concave in log powers, so with any multipliers a ≥ 0 its tangent gives
+    Σ a (x - x̂) ≤ `slack` for all feasible powers. Adding that to the delay parts the links.
+    """
+
+    def __init__(self, model: Multihop, anchor: Array, powers: Array, ceiling: float) -> None:
+        radio, busy = model.radio, anchor > 0
+        sinr = radio.sinr(powers)[busy]
+        self.pull, self.level = np.zeros(busy.size), np.zeros(busy.size)
+        self.pull[busy], self.level[busy] = anchor[busy] * delay_slope(sinr), np.log(sinr)
+        # A link with any traffic has at least one request's, and alone it may not pass the ceiling.
+        rate = min(request["rate"] for request in model.requests if request["rate"] > 0)
+        self.highest = np.log(radio.lone_snr)
+        self.lowest = np.minimum(math.log(rate * math.log(2) / ceiling), self.highest)
+        gradient = log_gradient(radio, self.pull, powers)
+        down, up = busy & (gradient > 0), busy & (gradient < 0)
+        least = np.exp(self.lowest) * radio.noise / radio.direct
+        shares = gradient[up] / radio.totals(gradient * up)[radio.sender[up]]
+        self.slack = float(
+            gradient[down] @ np.log(powers[down] / least[down])
+            + gradient[up] @ np.log(powers[up] / (shares * radio.budget[radio.sender[up]]))
+        )
+
+    def terms(self, links: Array, traffic: Array) -> Array:
+        """Return min over x of w φ(x) + a (x - x̂), for each link and its traffic w.
+
+        The wireless delay is at least their sum over all links, less `slack`. A link that is busy
+        at the anchor and idle here gives -∞.
+        """
+        pull, low, high = self.pull[links], self.lowest[links], self.highest[links]
+        for _ in range(56):
+            middle = (low + high) / 2
+            rising = pull > traffic * delay_slope(np.exp(middle))
+            low, high = np.where(rising, low, middle), np.where(rising, middle, high)
+        value = traffic * delay_at(np.exp(high)) + pull * (low - self.level[links])
+        return np.where((traffic > 0) | (pull == 0), value, -np.inf)
+
+    def chords(self, least: Array, most: Array) -> tuple[float, Array]:
+        """Return a constant and a price for each link's traffic, valid from `least` to `most`."""
+        links = np.arange(least.size)
+        first, rise = self.terms(links, least), self.terms(links, most)
+        rise -= first
+        varies = most - least > 1e-9 * most
+        prices = np.divide(rise, most - least, out=np.zeros(links.size), where=varies)
+        prices = np.maximum(prices, 0)
+        return float(first.sum() - prices @ least) - self.slack, prices
+
+
+def traffic_range(model: Multihop) -> tuple[Array, Array]:
+    """Return limits on each wireless link's traffic over all placements.
+
+    The caches behind a link save at most their own top items each, and at most the top items
+    that would fill one cache as large as all of them.
+    """
+    paths, count = model.paths, len(model.wireless)
+    rates, nodes = paths.rates[:count], paths.capacity.size
+    most = np.asarray(rates.sum(axis=1), dtype=float)
+    if not count or not paths.node.size:
+        return most, most
+
+    def saved(table: sparse.coo_array, owner: Array, room: Array) -> Array:
+        return np.bincount(table.row, table.data * largest(table.data, owner, room), count)
+
+    by_slot = (rates @ paths.cover).tocoo()
+    pairs, owner = np.unique(
+        by_slot.row.astype(int) * nodes + paths.node[by_slot.col], return_inverse=True
+    )
+    room = paths.capacity[pairs % nodes]
+    stretches = np.flatnonzero(np.diff(paths.cover.indptr))
+    items = paths.item[paths.cover.indices[paths.cover.indptr[stretches]]]
+    grouping = sparse.csr_array((np.ones(items.size), (np.arange(items.size), items)))
+    by_item = (rates[:, stretches] @ grouping).tocoo()
+    pooled = np.bincount(pairs // nodes, room, count)
+    least = most - np.minimum(saved(by_slot, owner, room), saved(by_item, by_item.row, pooled))
+    return np.where(least > 1e-12 * most, least, 0.0), most
