@@ -21,6 +21,7 @@ class Game(MulticastProblem):
 
     name = "game"
     quantity = "sum of the utilities"
+    equilibrium = True
 
     def utilities(self, placement: Array) -> Array:
         """Return each player's q_j of (17): the chance that a request succeeds through its tier."""

@@ -55,10 +55,13 @@ class MulticastProblem(TierProblem):
 
     def metrics(self, point: Point) -> dict[str, Any]:
         found = super().metrics(point)
-        if self.user_density is not None or self.noise:
+        if self.user_density is None and not self.noise:
+            return found
+        try:
             general = self.general(point["placement"])
-            found |= {"general_success": general.success, "mean_load": general.mean_load}
-        return found
+        except InputError as error:  # too large, or infeasible: the solution must not be lost
+            return found | {"general_success": None, "general_skipped": str(error)}
+        return found | {"general_success": general.success, "mean_load": general.mean_load}
 
     def general(
         self, placement: Array, *, combinations: Mapping[str, Any] | None = None

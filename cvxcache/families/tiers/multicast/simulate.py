@@ -53,7 +53,8 @@ def simulate(
         if users is not None:
             crowds = (Crowd(problem, placement, laws, network, m, rng) for m in range(tiers))
             least, most = np.stack([crowd.loads() for crowd in crowds], axis=1)
-        verdicts = network.verdicts(*map(problem.threshold_at, (most, least)), problem.noise)
+        highest, lowest = problem.threshold_at(most), problem.threshold_at(least)
+        verdicts = network.verdicts(highest, lowest, problem.noise)
         serves = network.tier == np.arange(tiers)[:, None]
         moments = [np.sum(serves * term, axis=1) for term in (1, least, most, most**2)]
         return np.concatenate([tally(verdicts).ravel(), *moments], dtype=float)
