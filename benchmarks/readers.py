@@ -7,9 +7,9 @@ from time import process_time
 
 import numpy as np
 
-import cvxcache as cc
 from benchmarks.harness import Target, isolated, report
 from cvxcache.blocks.popularity import zipf
+from cvxcache.io.demand import read_popularity
 
 REQUESTS = 10_000_000
 ITEMS = 100_000
@@ -32,9 +32,8 @@ def write_log(path: Path, requests: int, items: int) -> None:
 
 def read_log(path: Path, requests: int, items: int) -> float:
     """Read the log, check its counts, and return the CPU time that it took."""
-    read = cc.read_popularity
     began = process_time()
-    demand = read(path, size_unit="B")
+    demand = read_popularity(path, size_unit="B")
     seconds = process_time() - began
     assert demand.counts is not None
     assert (demand.counts.sum(), len(demand.counts)) == (requests, items)

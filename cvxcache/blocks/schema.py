@@ -34,7 +34,8 @@ class FileFormat(Table):
         default=None, description='The code page of a file that is not Unicode, such as "cp1251".'
     )
     separator: str | None = Field(
-        default=None, description='What divides the columns: a character, "tab", "space" or "none".'
+        default=None,
+        description='What divides the columns: a character, "::", "tab", "space" or "none".',
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The file's decimal mark.")
     header: StrictBool | Annotated[Count, Field(ge=1)] | None = Field(
@@ -45,7 +46,7 @@ class FileFormat(Table):
     @field_validator("separator")
     @classmethod
     def _one_character(cls, separator: str | None) -> str | None:
-        named = separator is None or separator in ("tab", "space", "none")
+        named = separator is None or separator in ("::", "tab", "space", "none")
         if not named and (len(str(separator)) != 1 or str(separator) in '"\r\n\0'):
             raise ValueError(f'expected one character, "tab", "space" or "none", got {separator!r}')
         return separator

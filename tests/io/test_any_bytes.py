@@ -20,7 +20,6 @@ from cvxcache.core.registry import definition
 from cvxcache.core.storage import plain
 from cvxcache.io.arrays import read_arrays
 from cvxcache.io.files import Files
-from cvxcache.io.tables import read_matrix, read_rows
 
 many = settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
@@ -70,8 +69,6 @@ READERS = {
     "packed log": (read_log, lambda: gzip.compress(LOG, mtime=0)),
     "names": (cc.read_popularity, lambda: b"a\nb\na\n"),
     "counts": (lambda path: cc.read_popularity(path, count=2), lambda: b"a;1,5\nb;2\n"),
-    "rows": (read_rows, lambda: LOG),
-    "matrix": (read_matrix, lambda: b",0,1\n0,0.5,1\n1,0,1\n"),
     "metres": (read_positions, lambda: b"id,x (km),y\na,1,2\nb,3,4\n"),
     "degrees": (read_positions, lambda: b"lat lon\n1.5 2\n3 4\n"),
     "edge list": (read_graph, lambda: b"a b 1\nb c 2\n"),

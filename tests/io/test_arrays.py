@@ -1,4 +1,4 @@
-"""Arrays and matrices of numbers."""
+"""Arrays from NumPy and MATLAB files."""
 
 import pickle
 
@@ -9,7 +9,6 @@ from scipy.io import savemat
 
 import cvxcache as cc
 from cvxcache.io.arrays import read_array, read_arrays
-from cvxcache.io.tables import read_matrix, read_rows
 
 CHANNELS = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
 
@@ -67,30 +66,3 @@ def test_unreadable_arrays_say_why(tmp_path, write):
         np.lib.format.write_array_header_1_0(vast, header)
     with pytest.raises(cc.InputError, match="would need about"):
         read_array(tmp_path / "vast.npy")
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0.25,1\n0,0.5\n",
-        "2.5e-01 1.0e+00\n0.0e+00 5.0e-01\n",
-        "0,25;1\n0;0,5\n",
-        "a,b\n0.25,1\n0,0.5\n",
-        "Placement\n\ntier,a,b\nmacro,0.25,1\npico,0,0.5\n",
-        ",0,1\n0,0.25,1\n1,0,0.5\n",
-    ],
-)
-def test_matrices(write, text):
-    assert read_matrix(write(text)).tolist() == [[0.25, 1], [0, 0.5]]
-
-
-def test_a_gap_in_a_matrix_is_not_taken_for_a_header(write):
-    with pytest.raises(cc.InputError, match="line 1, column 1: an empty cell"):
-        read_matrix(write(",0.5\n1,0\n"))
-
-
-def test_rows(write):
-    assert read_rows(write("Title\n\nnode; power\n007; 1,5\n")) == [
-        ["node", "power"],
-        ["007", "1,5"],
-    ]

@@ -82,6 +82,8 @@ def word(title: str) -> str:
 
 
 def _quoted(number: int, line: str, rest: Iterator[Line], separator: str) -> list[str]:
+    if len(separator) > 1:  # MovieLens's "::", which has no quoting
+        return line.split(separator)
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
     lines = chain([line + "\n"], (more + "\n" for _, more in rest))

@@ -42,6 +42,7 @@ class Sheet:
         self.remark = remark
         self._lines = islice(enumerate(chain(head, lines), 1), self.layout.start - 1, None)
         self._mark: str | None = form.decimal
+        self._cut_number: tuple[int, str] | None = None
         self._noted: dict[str, tuple[int, int]] = {}
         if self.layout.skipped:
             remark(f"skipped {plural(self.layout.skipped, 'title row')} above the data")
@@ -100,6 +101,12 @@ class Sheet:
         `amounts` are counts and sizes: never negative, and apt to have thousands marked.
         An `optional` column has NaN where a cell is empty or says so.
         """
+        if self._cut_number and self.layout.width - 1 in columns:
+            line, number = self._cut_number
+            raise InputError(
+                f"line {line}: {number[:60]!r} may be one number or several cells; put quotes "
+                "around a number with a comma in it, or give each column a title"
+            )
         texts = [cell for column in columns for cell in batch.column(column)]
 
         def refuse(at: int, reason: str) -> InputError:
@@ -164,6 +171,8 @@ class Sheet:
                     self.note(f"found fewer than {layout.width} cells in {{}}", line)
                 elif len(row) > layout.width:
                     self.note(f"ignored the cells past column {layout.width} in {{}}", line)
+                    if layout.separator == "," and row[layout.width][:1].isdecimal():
+                        self._cut_number = line, ",".join(row[layout.width - 1 :])
                 batch.lines.append(line)
                 batch.cells.extend(row[: layout.width] + [""] * (layout.width - len(row)))
         return batch
