@@ -50,6 +50,13 @@ def test_files_keep_the_users_order(small):
     assert cc.solve(shuffled).variables["placement"] == pytest.approx(expected)
 
 
+def test_of_equally_popular_files_the_smaller_are_cached(small):
+    model = replace(
+        small, popularity=np.ones(3), sizes=[9e6, 2e6, 1e6], storage=3e6, buffer_delay=0
+    )
+    assert cc.solve(model).variables["placement"].tolist() == [[0, 1, 1]] * 2
+
+
 def test_a_free_buffer_leaves_all_storage_to_the_cache(small):
     result = cc.solve(replace(small, buffer_delay=0))
     assert result.metrics["cache"] == pytest.approx(small.storage)

@@ -8,9 +8,10 @@ _ROUNDING = 1e-12
 
 
 class Catalogue:
-    """The requested files, most popular first, with ties in the user's order.
+    """The requested files, most popular first.
 
     For any cached volume this order misses least (Theorems 1 and 4), whatever the sizes.
+    Among equally popular files the smaller go first, which gives the most hits for that delay.
 
     Attributes
     ----------
@@ -24,7 +25,7 @@ class Catalogue:
 
     def __init__(self, popularity: Array, sizes: Array) -> None:
         self.files = popularity.size
-        order = np.argsort(-popularity, kind="stable")
+        order = np.lexsort((sizes, -popularity))
         self.order = order[(popularity * sizes)[order] > 0]
         self.popularity, self._sizes = popularity[self.order], sizes[self.order]
         self.edges = np.append(0.0, np.cumsum(self._sizes))

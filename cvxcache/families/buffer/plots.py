@@ -27,7 +27,7 @@ def placement(ax: "Axes", result: Result) -> None:
         ax.plot(edges, np.append(row, row[-1]), drawstyle="steps-post", linewidth=width)[0]
         for row, width in zip(rows[:, shown], np.linspace(3, 1.2, len(rows)), strict=True)
     ]
-    ax.legend(lines, _labels(result, picos), loc="lower left")
+    ax.legend(lines, _labels(result, picos), loc="upper right", fontsize="small")
     ax.set(xlabel=f"file, by popularity rank (of {order.size:,})", ylabel="part cached")
     ax.set(ylim=(-0.03, 1.03), title="Placement")
 
