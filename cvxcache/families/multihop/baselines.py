@@ -19,7 +19,7 @@ from cvxcache.families.multihop.steps import Steps
 
 Draws = Annotated[int, Field(ge=1)]
 WarmUp = Annotated[float, Field(ge=0, lt=1)]
-_SNAPSHOTS = 50
+_SNAPSHOTS = 200
 
 
 def lru(problem: Multihop, run: Run, *, draws: Draws = 50_000, warm_up: WarmUp = 0.2) -> Point:
@@ -114,19 +114,22 @@ def _replayed(
         stream = run.rng.choice(rates.size, draws, p=rates / rates.sum())
     crossings, snapshots = _replay(problem, run, policy, stream, warm_up)
     traffic = crossings * rates.sum()
+    if problem.stream is None:  # independent requests see the caches' mean state: less noise
+        traffic = np.mean([problem.paths.traffic(held) for held in snapshots], axis=0)
     powers = Steps(problem, run).powers(traffic, start["powers"])
-    mean = total_delay(traffic, problem.link_prices({"powers": powers}))
+    prices = problem.link_prices({"powers": powers})
+    mean = total_delay(traffic, prices)
     run.metrics["replay_delay"] = mean
-    points = (_point(problem, snapshot, powers) for snapshot in snapshots)
-    point = min(points, key=lambda point: abs(problem.objective(point) - mean))
+    typical = min(snapshots, key=lambda held: abs(problem.paths.traffic(held) @ prices - mean))
+    point = problem.usable(typical, powers)
     run.offer(point, "replay", force=True)
     return point
 
 
 def _replay(
     problem: Multihop, run: Run, policy: Callable[[int], Fifo], stream: Array, warm_up: float
-) -> tuple[Array, list[dict[int, list[int]]]]:
-    """Return the share of requests whose reply crossed each link, and the caches now and then."""
+) -> tuple[Array, list[Array]]:
+    """Return the share of requests whose reply crossed each link, and the slots now and then."""
     capacity = problem.paths.capacity
     caches = {int(node): policy(int(capacity[node])) for node in np.flatnonzero(capacity)}
     cache_at = {problem.nodes[node]: cache for node, cache in caches.items()}
@@ -152,15 +155,10 @@ def _replay(
 
     skipped, measured = np.split(stream, [int(warm_up * stream.size)])
     play(skipped)
+    cells = problem.paths.node * len(item_at) + problem.paths.item
     crossed, snapshots = np.zeros(len(link_at)), []
     for part in np.array_split(measured, min(_SNAPSHOTS, measured.size)):
         crossed += play(part)
-        snapshots.append({node: list(cache.items) for node, cache in caches.items()})
+        stored = [node * len(item_at) + item for node, c in caches.items() for item in c.items]
+        snapshots.append(np.isin(cells, stored))
     return crossed / measured.size, snapshots
-
-
-def _point(problem: Multihop, snapshot: dict[int, list[int]], powers: Array) -> Point:
-    cached = np.zeros(problem.shapes()["cached"])
-    for node, items in snapshot.items():
-        cached[node, items] = 1
-    return problem.usable(problem.paths.held(cached), powers)

@@ -1,11 +1,13 @@
 """Lower bounds on the global optimum. The manual gives the proof."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from cvxcache.core.fields import Array
+from cvxcache.families.multihop.closed_form.caching import relaxed_caching
 from cvxcache.families.multihop.closed_form.powers import delay_slope, log_gradient
 from cvxcache.families.multihop.model import Multihop
 from cvxcache.families.multihop.model.paths import largest
@@ -92,3 +94,17 @@ def traffic_range(model: Multihop) -> tuple[Array, Array]:
     pooled = np.bincount(pairs // nodes, room, count)
     least = most - np.minimum(saved(by_slot, owner, room), saved(by_item, by_item.row, pooled))
     return np.where(least > 1e-12 * most, least, 0.0), most
+
+
+def least_traffic(
+    model: Multihop, least: Array, attained: Array, remaining: Callable[[], float]
+) -> Array:
+    """Raise each limit that is below a known placement's traffic, by that link's own program."""
+    least = least.copy()
+    for link in np.flatnonzero(attained > least * (1 + 1e-9)):
+        paths = model.paths.behind(int(link))
+        rates = paths.rates.toarray()[0]
+        bound = relaxed_caching(paths, rates, remaining, gap=1e-2).bound
+        if bound > 1e-9 * rates.sum():  # then some stretch misses, and it misses whole
+            least[link] = max(least[link], bound, rates.min())
+    return least

@@ -11,13 +11,13 @@ from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
 from cvxcache.families.multihop import enumeration
-from cvxcache.families.multihop.bound import Floor, traffic_range
+from cvxcache.families.multihop.bound import Floor, least_traffic, traffic_range
 from cvxcache.families.multihop.closed_form.caching import (
-    best_responses,
     relaxed_caching,
     whole_caching,
 )
 from cvxcache.families.multihop.closed_form.powers import best_powers
+from cvxcache.families.multihop.methods import alternating
 from cvxcache.families.multihop.model import Multihop
 from cvxcache.families.multihop.steps import Steps
 
@@ -40,29 +40,26 @@ def best(
     steps, paths = Steps(problem, run), problem.paths
     start = run.initial()
     steps.offer_popular(start)
-    steps.descend(paths.held(start["cached"]), start["powers"], "greedy")
+    if run.start is not None:
+        run.offer(start, "start")
+    steps.descend(paths.held(steps.incumbent["cached"]), start["powers"], "local search")
     if enumerate_small and enumeration.is_listable(paths):
         enumeration.search(problem, run, steps.incumbent, max_iterations=500)
     least, most = traffic_range(problem)
     if _is_open(run):
-        _bound_and_round(steps, least, least, most)
-    coupled = not np.array_equal(least, most)
-    if coupled and _is_open(run):
-        point = steps.incumbent
-        steps.descend(
-            steps.rounded(steps.relaxed(point), steps.weights(point)), point["powers"], "relaxation"
-        )
-    for _ in range(starts if coupled else 0):
+        _bound_and_round(steps, least, most)
+    if np.array_equal(least, most) or not _is_open(run):
+        return steps.incumbent
+    inner = run.inner(problem)
+    run.offer(alternating(problem, inner), "alternating")
+    run.iterations += inner.iterations
+    steps.descend(paths.held(steps.incumbent["cached"]), steps.incumbent["powers"], "local search")
+    raised = least_traffic(problem, least, problem.load(steps.incumbent)[0], lambda: run.remaining)
+    if not np.array_equal(raised, least):
+        _bound_and_round(steps, raised, most)
+    for _ in range(starts):
         if _is_open(run):
-            point = steps.incumbent
-            prices = problem.link_prices(point)
-            prices[: least.size] *= run.rng.lognormal(sigma=1.5, size=least.size)
-            held = best_responses(
-                paths, paths.weights(prices), paths.held(point["cached"]), run.check_time
-            )
-            steps.descend(held, steps.powered(held, point["powers"])["powers"], "perturbed")
-    if coupled and _is_open(run):
-        _bound_and_round(steps, problem.load(steps.incumbent)[0] * (least > 0), least, most)
+            _perturb(steps)
     return steps.incumbent
 
 
@@ -89,7 +86,7 @@ def exact(problem: Multihop, run: Run) -> Point:
     if listable:
         return enumeration.search(problem, run, steps.incumbent, enumeration.MOST_PLACEMENTS)
     least, most = traffic_range(problem)
-    _bound_and_round(steps, least, least, most, nodes=None)
+    _bound_and_round(steps, least, most, nodes=None)
     if _is_open(run):
         run.check_time()
     return steps.incumbent
@@ -99,28 +96,36 @@ def _is_open(run: Run) -> bool:
     return run.bound is None or run.best is None or run.bound < (1 - _CLOSED) * run.best[0]
 
 
-def _bound_and_round(
-    steps: Steps, anchor: Array, least: Array, most: Array, nodes: int | None = 100
-) -> None:
-    """Prove the bound whose prices are taken at the traffic `anchor`, and try its placement."""
+def _perturb(steps: Steps) -> None:
+    """Descend from the placement that suits randomly scaled prices of the wireless links."""
+    point, paths, run = steps.incumbent, steps.paths, steps.run
+    prices, count = steps.problem.link_prices(point), point["powers"].size
+    prices[:count] *= run.rng.lognormal(sigma=run.rng.uniform(0.3, 2), size=count)
+    weights = paths.weights(prices)
+    held = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-2).held
+    steps.descend(steps.rounded(held, weights), point["powers"], "perturbed")
+
+
+def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None = 100) -> None:
+    """Prove the bound for traffic within these limits, and try the placement that attains it."""
     problem, run, paths = steps.problem, steps.run, steps.paths
     point = steps.incumbent
     ceiling = problem.objective(point)
     run.prove(0.0)
     if not ceiling:
         return
-    powers = best_powers(problem.radio, anchor, point["powers"], run.check_time)
-    constant, prices = Floor(problem, anchor, powers, ceiling).chords(least, most)
+    powers = best_powers(problem.radio, least, point["powers"], run.check_time)
+    constant, prices = Floor(problem, least, powers, ceiling).chords(least, most)
     run.prove(min(constant + prices @ least, ceiling))
     weights = paths.weights(np.append(prices, problem.wire_delays))
     caching = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-4)
     held = steps.rounded(caching.held, weights)
     run.prove(min(constant + caching.bound, ceiling))
-    run.offer(problem.usable(held, point["powers"]), "bound")
+    if not problem.wireless:  # the search below may be long, and no power step is due first
+        run.offer(problem.usable(held, point["powers"]), "bound")
     loss = weights @ paths.misses(held) - caching.bound
     if loss > _CLOSED * ceiling / 10 and paths.node.size <= _MOST_BINARIES:
         caching = whole_caching(paths, weights, run.remaining, nodes)
         held = min(caching.held, held, key=lambda slots: float(weights @ paths.misses(slots)))
         run.prove(min(constant + caching.bound, ceiling))
-        run.offer(problem.usable(held, point["powers"]), "bound")
-    steps.descend(held, steps.powered(held, point["powers"])["powers"], "bound")
+    steps.descend(held, point["powers"], "bound")

@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class _Table:
         sizes = np.bincount(paths.node, minlength=paths.capacity.size)
         self.choices = [
             (paths.slots_of(node), _fillings(sizes[node], paths.capacity[node]))
-            for node in np.flatnonzero(sizes > paths.capacity)
+            for node in np.flatnonzero(sizes > paths.capacity).tolist()
         ]
         unit = (1,) * max(len(self.choices), 1)
         empty = [np.zeros(unit, dtype=bool)] * self.size
@@ -138,7 +138,7 @@ class _Table:
 def _fillings(slots: int, capacity: int) -> Array:
     """Return a row of marks for each way to choose `capacity` of the slots."""
     few = min(capacity, slots - capacity)
-    picks = np.fromiter(combinations(range(slots), few), dtype=np.dtype((int, (few,))))
+    picks = np.fromiter(chain.from_iterable(combinations(range(slots), few)), int).reshape(-1, few)
     marks = np.zeros((len(picks), slots), dtype=bool)
     np.put_along_axis(marks, picks, True, axis=1)
     return marks if few == capacity else ~marks

@@ -36,14 +36,14 @@ def subgradient(
     run: Run,
     *,
     rounding: Rounding = "pipage",
-    margin: Annotated[float, Field(gt=0, le=1)] = 0.1,
+    margin: Annotated[float, Field(gt=0, le=1)] = 0.5,
 ) -> Point:
     """Algorithm 2: projected subgradient steps of Polyak's size, then rounding.
 
     Step k aims at the least relaxed delay so far, less the fraction `margin` / √k of it.
     """
     paths, radio, least = problem.paths, problem.radio, np.inf
-    caches = [(paths.slots_of(node), paths.capacity[node]) for node in np.unique(paths.node)]
+    caches = [(paths.slots_of(node), int(paths.capacity[node])) for node in np.unique(paths.node)]
     senders = [np.flatnonzero(radio.sender == k) for k in range(radio.budget.size)]
     budget = radio.budget[radio.sender]
 

@@ -43,11 +43,12 @@ def network(ax: "Axes", result: Result) -> None:
     lines(silent, color="0.6", linestyle=":", linewidth=1, label="silent link")
     if powers.any():
         live = [link for link, power in zip(model.wireless, powers, strict=True) if power > 0]
-        norm = LogNorm(powers[powers > 0].min() / 1.1, powers.max() * 1.1)
+        low, high = powers[powers > 0].min() / 1.1, powers.max() * 1.1
+        norm = LogNorm(low, high)
         drawn = lines(live, array=powers[powers > 0], norm=norm, linewidth=0.5 + 1.7 * crowd)
         bar = ax.figure.colorbar(drawn, ax=ax, label="power, W", format="%.3g")
         bar.minorticks_off()
-        bar.set_ticks(np.geomspace(norm.vmin, norm.vmax, 5).tolist())
+        bar.set_ticks(np.geomspace(low, high, 5).tolist())
 
     cached: Mapping[str, Sequence[str]] = result.variables["cached"]
     origins = [name for name, data in model.graph.nodes.items() if data.get("source") is True]
@@ -57,7 +58,9 @@ def network(ax: "Axes", result: Result) -> None:
     for names, marker, size, colour, label in (*groups, (origins, "s", 70, "C0", "origin")):
         if names:
             east, north = np.array([places[name] for name in names]).T
-            ax.scatter(east, north, size * crowd**1.5, colour, marker, label=label, zorder=2, lw=0)
+            ax.scatter(
+                east, north, size * crowd**2 + 2, colour, marker=marker, label=label, zorder=2, lw=0
+            )
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     for name in caches if len(caches) <= _MOST_LABELS else ():
         items = cached[name]
@@ -83,7 +86,7 @@ def _places(model: Multihop) -> dict[str, Array]:
         used = nx.Graph(model.wired + model.wireless)
         part = nx.Graph(graph.subgraph(used).edges if len(used) else graph.edges)
         places = dict(nx.spring_layout(part, seed=0, iterations=200 if len(part) < 300 else 30))
-    known = np.reshape(list(places.values()) or [0.0, 0.0], (-1, 2))
+    known = np.reshape(list(places.values()) or [np.zeros(2)], (-1, 2))
     span = np.ptp(known, axis=0).max() or 1.0
     layers = nx.bfs_layers(graph, list(places))
     waiting = [n for layer in layers for n in layer] + list(graph)

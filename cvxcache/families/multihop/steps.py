@@ -115,8 +115,15 @@ class Steps:
             return Step(point, max(progress, 0.0))
 
         try:
-            limits = {"max_iterations": max_iterations, "patience": patience}
-            iterate(run, step, start, tolerance=tolerance, phase="relaxed", **limits)
+            iterate(
+                run,
+                step,
+                start,
+                tolerance=tolerance,
+                phase="relaxed",
+                max_iterations=max_iterations,
+                patience=patience,
+            )
         except (OutOfTime, KeyboardInterrupt, SolverError):
             self.offer_popular(least)
             raise
@@ -140,12 +147,12 @@ class Steps:
         def update(point: Point, k: int) -> Point:
             held = self.paths.held(point["cached"])
             better = best_responses(self.paths, self.weights(point), held, run.check_time)
-            if k > 1 and np.array_equal(better, held):
+            if np.array_equal(better, held):
                 return point
             proposal = self.powered(better, point["powers"])
             return min(proposal, point, key=problem.objective)
 
-        iterate(run, update, problem.usable(held, powers), max_iterations=50, phase=phase)
+        iterate(run, update, self.powered(held, powers), max_iterations=50, phase=phase)
 
     @property
     def incumbent(self) -> Point:

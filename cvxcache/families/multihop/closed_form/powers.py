@@ -40,7 +40,7 @@ def best_powers(
     """Return the powers of least delay. Idle links get none. `tick` is called at each step."""
     busy = traffic > 0
     powers = np.zeros(busy.size)
-    if count := np.count_nonzero(busy):
+    if count := int(busy.sum()):
         require_memory(48 * count**2, f"power control of {count:,} links", "use fewer links")
         begin = radio.revived(np.where(busy, start, 0.0), traffic)
         powers[busy] = _newton(radio.part(busy), traffic[busy], begin[busy], tick)
@@ -54,7 +54,7 @@ def _newton(radio: Radio, traffic: Array, powers: Array, tick: Callable[[], None
         weights = traffic / (traffic @ radio.delays(powers))  # the delay is now 1
         gradient, hessian = _derivatives(radio, weights, powers)
         step, prices = _direction(radio, powers, gradient, hessian, prices)
-        promised = -gradient @ step
+        promised = -float(gradient @ step)
         size = _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
         for _ in range(50):
             trial = radio.within_budget(powers * np.exp(size * step))

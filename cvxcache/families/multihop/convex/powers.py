@@ -6,7 +6,8 @@ in log powers, so repeating either step reaches its global optimum.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -25,8 +26,9 @@ class _PowerStep(Subproblem[Powered]):
     """The tangent in 1 / SINR, in variables that are relative to the iterate's powers."""
 
     kind = "bound"
+    solver_options = MappingProxyType({"SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7}})
 
-    def at(self, point: Point) -> "_PowerStep":
+    def at(self, point: Point) -> Self:
         """Rebuild at `point`: the set of busy links changes, and the scale by many decades."""
         self.parametrised = False
         return super().at(point)
@@ -99,21 +101,22 @@ class LogPowers(_PowerStep):
         totals, harm = radio.totals(now), c["slope"] / radio.interference(now)
         step = cp.Variable(busy.size, name="log power change")
         total = cp.Variable(totals.size, name="log total change")
-        wireless = (harm * radio.noise) @ cp.exp(-step)
+        wireless = _weighted(harm * radio.noise, -step)
         link, other = np.nonzero(radio.cross)
         if link.size:
             heard = harm[link] * radio.cross[link, other] * totals[other]
-            wireless += heard @ cp.exp(total[other] - step[link])
+            wireless += _weighted(heard, total[other] - step[link])
         link, sibling = np.nonzero(
             (radio.sender[:, None] == radio.sender) & ~np.eye(busy.size, dtype=bool)
         )
         if link.size:
             heard = harm[link] * radio.direct[link] * now[sibling]
-            wireless += heard @ cp.exp(step[sibling] - step[link])
+            wireless += _weighted(heard, step[sibling] - step[link])
         split = _incidence(radio.sender, totals.size, now / totals[radio.sender])
         summed = split @ cp.exp(step - total[radio.sender]) <= 1
         powers = _incidence(busy, c["busy"].size, now) @ cp.exp(step)
-        return self._formulation(c, wireless, powers, {"total power": summed, "range": total <= 50})
+        bounded = total <= np.log(radio.budget / totals) + 1  # never binds; no one may hear a total
+        return self._formulation(c, wireless, powers, {"total power": summed, "range": bounded})
 
 
 class LinearPowers(_PowerStep):
@@ -138,6 +141,15 @@ class LinearPowers(_PowerStep):
             interference = radio.noise[busy] / level + (heard / level[:, None]) @ ratio
             wireless = c["slope"] / 2 @ (cp.square(interference) + cp.power(ratio[busy], -2))
         return self._formulation(c, wireless, cp.multiply(unit, ratio), {"power sign": ratio >= 0})
+
+
+def _weighted(weights: Array, exponents: cp.Expression) -> cp.Expression:
+    """Return Σ weights × exp(exponents), with each weight's range split across its cone.
+
+    The weights span many decades, and SCS stalls if all of that falls on the primal or the dual.
+    """
+    root = np.sqrt(np.maximum(weights / (weights.sum() or 1), 1e-100))
+    return cast(cp.Expression, (weights / root) @ cp.exp(exponents + np.log(root)))
 
 
 def _incidence(rows: Array, count: int, values: Array) -> sparse.csr_array:

@@ -1,7 +1,7 @@
 """All the paths as two sparse matrices, and the traffic that a placement leaves on each link."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -70,6 +70,19 @@ class Paths:
     def weights(self, delays: Array) -> Array:
         """Return what a miss of each stretch costs, given each link's delay."""
         return np.asarray(self.rates.T @ delays)
+
+    def behind(self, link: int) -> "Paths":
+        """Return the part that decides one link's traffic."""
+        rates = self.rates[[link]]
+        cover = self.cover[rates.indices]
+        slots = np.unique(cover.indices)
+        return replace(
+            self,
+            cover=cover[:, slots],
+            rates=rates[:, rates.indices],
+            node=self.node[slots],
+            item=self.item[slots],
+        )
 
     def slots_of(self, node: int) -> slice:
         """Return a node's slots."""
@@ -150,4 +163,4 @@ def _ancestry(parent: Array, slot: Array, slots: int) -> sparse.csr_array:
 
 def _product(cover: sparse.csr_array, held: Array) -> Array:
     with np.errstate(divide="ignore"):
-        return np.asarray(np.exp(cover @ np.log1p(-held)))
+        return np.asarray(np.exp(cover @ np.log(1.0 - held)))

@@ -76,7 +76,7 @@ class Radio:
             noise=np.array([end.get("noise", noise) for end in ends], dtype=float),
             budget=np.array([start["power"] for start in starts], dtype=float),
         )
-        for faint in np.flatnonzero(radio.lone_snr < _LEAST_SNR):
+        for faint in np.flatnonzero(radio.lone_snr < _LEAST_SNR).tolist():
             raise InputError(
                 f"the wireless link {links[faint]} has an SNR below {_LEAST_SNR:g} at full power; "
                 "check the units of positions, power and noise"

@@ -65,7 +65,7 @@ class TopologyTable(Table):
         reached = [name for name in graph if name in main]
         if not users and len(reached) < len(graph):
             files.remark(
-                f"{self.file}: {len(graph) - len(reached)} of {len(graph)} nodes are cut off from "
+                f"topology: {len(graph) - len(reached)} of {len(graph)} nodes are cut off from "
                 "the sources, and make no requests"
             )
         hosts = [] if sources else reached
@@ -94,7 +94,7 @@ class TopologyTable(Table):
             )
         if len(known) < len(found):
             files.remark(
-                f"{self.file}: {len(found) - len(known)} of {len(found)} links have no {choice}, "
+                f"topology: {len(found) - len(known)} of {len(found)} links have no {choice}, "
                 f"and take the median delay, {median(known):.3g}"
             )
         typical = median(known)
