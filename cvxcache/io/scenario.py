@@ -62,7 +62,10 @@ def build_model(table: Mapping[str, Any], files: Files) -> Problem:
     if isinstance(version := table.get("format_version"), int) and 1 < version < 2**63:
         raise InputError(f"format_version: {version} needs a newer cvxcache; upgrade it")
     files.remarks.clear()
-    model: Problem = validated(schema, table).build(files)
+    try:
+        model: Problem = validated(schema, table).build(files)
+    except OverflowError:
+        raise InputError("a number is too large to compute with; check the units") from None
     remarks = tuple(dict.fromkeys((*files.remarks, *model.remarks)))
     freeze(model, scenario=plain(table), remarks=remarks)
     return model

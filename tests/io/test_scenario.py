@@ -202,6 +202,12 @@ def test_errors_inside_unions_name_the_side_that_was_meant():
         validated(Layout, {"cells": {"a": "x"}})
 
 
+def test_an_overflow_while_building_is_bad_input(scenario, monkeypatch):
+    monkeypatch.setattr(Files, "demand", lambda *_, **__: 1e300**2)
+    with pytest.raises(cc.InputError, match="too large to compute with"):
+        cc.load(scenario)
+
+
 def test_limits_on_size_and_nesting(write, scenario, monkeypatch):
     scenario["tiers"].append(scenario)
     with pytest.raises(cc.InputError, match="nested more than 32"):
