@@ -61,3 +61,13 @@ def test_every_start_leads_to_the_same_equilibrium():
     game, rng = cc.load("game"), np.random.default_rng(0)
     found = [cc.solve(game, start=game.start(rng)).variables["placement"] for _ in range(3)]
     assert np.ptp(found, axis=0).max() < 1e-8
+
+
+def test_an_iteration_is_one_move_by_each_player():
+    game = replace(cc.load("game"), popularity=np.arange(1, 21) ** -0.55, cache=[5, 3])
+    point = game.start()
+    for player in (0, 1):
+        point = cc.subproblem(game, at=point, options={"tier": player}).solve().point
+    with pytest.warns(cc.MethodWarning, match="after round 1"):
+        result = cc.solve(game, max_iterations=1)
+    assert result.variables["placement"] == pytest.approx(point["placement"], abs=1e-3)

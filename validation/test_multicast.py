@@ -83,3 +83,19 @@ def test_the_multiplier_of_lemma_2_can_be_negative():
     # The first tier lacks the last file, so there the printed root is of a negative number.
     assert fast[1, -1] == 1
     assert solution.point["placement"][1, -1] == pytest.approx(1, abs=1e-6)
+
+
+def test_algorithm_1_takes_the_printed_steps():
+    model = replace(cc.load("multicast"), popularity=[4, 3, 2, 1], cache=[2, 1], rate=1e6)
+    placement = model.start()["placement"]
+    nudges = 1e-6 * np.eye(8).reshape(8, 2, 4)
+    for t in (1, 2):
+        above, below = (
+            np.array([model.objective({"placement": placement + sign * h}) for h in nudges])
+            for sign in (1, -1)
+        )
+        slope = (above - below).reshape(2, 4) / 2e-6
+        # No entry reaches 0 or 1, so the projection only removes each row's mean.
+        placement = placement + 2 / (2 + t**0.55) * (slope - slope.mean(axis=1, keepdims=True))
+    found = cc.solve(model, "gradient-projection", options={"step": 2}, max_iterations=2)
+    assert found.variables["placement"] == pytest.approx(placement, abs=1e-8)

@@ -10,7 +10,7 @@ import numpy as np
 from cvxcache.core import fields, registry
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.estimate import Estimate
-from cvxcache.core.problem import FEASIBILITY, Point, Problem
+from cvxcache.core.problem import Point, Problem, violated
 from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.solve import method_options
 from cvxcache.core.storage import plain
@@ -176,10 +176,8 @@ def _design(
             f"{', '.join(problem.shapes())}; got {type(variables).__name__}"
         )
     point = problem.decode(variables)
-    for label, violation in problem.violations(point).items():
-        if not violation <= FEASIBILITY:
-            raise InputError(
-                f"variables: violate the constraint {label!r} by {violation:.3g}; "
-                "only a feasible design can be simulated"
-            )
+    for label in violated(problem, point):
+        raise InputError(
+            f"variables: violate the constraint {label!r}; only a feasible design can be simulated"
+        )
     return problem, point

@@ -139,6 +139,15 @@ def test_equal_cache_names_the_unequal_caches(cli):
         cc.subproblem(small(), "equal-cache")
 
 
+def test_best_gives_equal_caches_the_same_falling_placement():
+    model = replace(cc.load("multicast"), cache=[35, 35])
+    result = cc.solve(model, options={"starts": 2})
+    first, second = result.variables["placement"]
+    assert first == pytest.approx(second, abs=1e-9)
+    assert np.diff(first).max() < 1e-9
+    assert result.gap < 1e-9
+
+
 def test_hybrid_says_what_it_needs():
     with pytest.raises(cc.InputError, match="needs 5 files, and there are 4"):
         cc.solve(small(cache=[3, 2]), "hybrid")

@@ -65,7 +65,7 @@ def _say_if_unsettled(problem: Game, run: Run, step: float) -> None:
         return
     gains = problem.deviation_gains(run.best[1]["placement"])
     run.warn(
-        f"not an equilibrium: after {run.iterations} rounds, {problem.tier_labels[gains.argmax()]} "
+        f"not an equilibrium: after round {run.iterations}, {problem.tier_labels[gains.argmax()]} "
         f"can still gain {gains.max():.2g} alone; allow more rounds, or if the responses cycle, "
         f"set the option step={step / 2:g}"
     )

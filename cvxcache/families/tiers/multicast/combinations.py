@@ -29,7 +29,8 @@ class Combinations:
         """Return every outcome of systematic sampling, which changes only where a file ends."""
         ends = np.unique(np.concatenate([[0, 1], np.cumsum(marginals) % 1]))
         widths = np.diff(ends)
-        kept = widths > 1e-12  # narrower gaps are rounding in the running sum
+        rounding = np.finfo(float).eps * np.count_nonzero(marginals) * marginals.sum()
+        kept = widths > rounding  # narrower gaps may be no more than the running sum's error
         require_memory(
             40.0 * kept.sum() * marginals.sum(),
             f"{kept.sum():,} combinations of {marginals.sum():,.0f} files",

@@ -1,5 +1,6 @@
 """The registration of `multicast`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from cvxcache.core.registry import BOTH, Definition, Method
@@ -7,7 +8,7 @@ from cvxcache.families.tiers.baselines import BASELINES
 from cvxcache.families.tiers.methods import METHODS
 from cvxcache.families.tiers.multicast.baselines import hybrid
 from cvxcache.families.tiers.multicast.comparisons import comparisons, draw_multicast
-from cvxcache.families.tiers.multicast.methods import builders, equal_cache
+from cvxcache.families.tiers.multicast.methods import best, builders, equal_cache
 from cvxcache.families.tiers.multicast.model import Multicast
 from cvxcache.families.tiers.multicast.plots import user_density
 from cvxcache.families.tiers.multicast.scenario import MulticastScenario
@@ -19,6 +20,7 @@ DEFINITION = Definition(
     summary="Random caching with multicast, designed jointly for all tiers",
     methods={
         **METHODS,
+        "best": replace(METHODS["best"], function=best),
         "equal-cache": Method(equal_cache, BOTH, ("pooled",)),
         **BASELINES,
         "hybrid": Method(hybrid, baseline=True),

@@ -1,6 +1,7 @@
 """What `multicast` adds to the methods of `multitier`."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from cvxcache.core.errors import InputError
@@ -12,6 +13,14 @@ from cvxcache.families.tiers.multicast.closed_form import pooled_optimum
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
+
+
+@wraps(shared.best)
+def best(problem: TierProblem, run: Run, **options: int) -> Point:
+    # Equal caches have many optima, most of them ragged. Algorithm 3 gives the smooth one.
+    if run.start is None and problem.stored.min() == problem.stored.max():
+        run.start = equal_cache(problem, run)
+    return shared.best(problem, run, **options)
 
 
 def equal_cache(problem: TierProblem, run: Run) -> Point:

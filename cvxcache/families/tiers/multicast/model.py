@@ -10,7 +10,7 @@ import numpy as np
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
-from cvxcache.core.problem import FEASIBILITY, Point
+from cvxcache.core.problem import Point, violated
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.multicast.combinations import Combinations, File, cache_laws
 from cvxcache.families.tiers.multicast.general import General, general_region
@@ -88,9 +88,8 @@ class MulticastProblem(TierProblem):
 
     def _feasible(self, placement: Array) -> Array:
         point = self.decode({"placement": placement})
-        for label, violation in self.violations(point).items():
-            if violation > FEASIBILITY:
-                raise InputError(f"placement: violates {label!r}; give a feasible placement")
+        for label in violated(self, point):
+            raise InputError(f"placement: violates {label!r}; give a feasible placement")
         return np.clip(point["placement"], 0, 1)
 
 
