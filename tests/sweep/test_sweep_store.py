@@ -2,6 +2,8 @@
 
 import json
 import os
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -88,6 +90,27 @@ def test_a_measure_counts_by_its_code_and_values_but_not_by_its_line(scenario):
     for measure in measures:
         measure.__qualname__ = "measure"
     assert [run(scenario, measure=measure).reused for measure in measures] == [0, 3, 0, 0, 3]
+
+
+def test_a_prototype_is_solved_again_when_its_module_changes(scenario, monkeypatch):
+    text = "FLOOR = {}\ndef floor(v):\n    return v['placement'] >= FLOOR\n"
+    monkeypatch.syspath_prepend(scenario.parent)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    found = []
+    for level in (0.01, 0.01, 0.1):
+        Path("mine.py").write_text(text.format(level))
+        model = cc.extend(cc.load(scenario), constraints={"floor": import_module("mine").floor})
+        table = cc.sweep(
+            model,
+            fixed={"max_iterations": 2},
+            measure=lambda result: {"least": result.variables["placement"].min()},
+            store=STORE,
+            workers=0,
+        )
+        del sys.modules["mine"]
+        assert table["least"] == pytest.approx([level], abs=1e-5)
+        found.append(table.reused)
+    assert found == [0, 1, 0]
 
 
 def test_a_failure_is_saved_with_its_reason_and_tried_again(scenario):

@@ -6,12 +6,14 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
 import pytest
 
 import cvxcache as cc
+from cvxcache.core import registry
 from cvxcache.io.sweep import pools
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -136,10 +138,6 @@ def test_a_point_is_retried_when_its_worker_dies_and_fails_if_that_repeats(scena
 
 
 def test_a_worker_has_one_blas_thread_and_a_problem_registered_here(scenario, monkeypatch):
-    from dataclasses import dataclass, replace
-
-    from cvxcache.core import registry
-
     @dataclass(frozen=True, kw_only=True, eq=False)
     class Mine(cc.MultiTier):
         name = "mine"

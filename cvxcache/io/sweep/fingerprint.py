@@ -3,7 +3,10 @@
 import hashlib
 import io
 import json
-from types import CodeType
+import sys
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -30,16 +33,30 @@ def _content(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "O":
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     stream = io.BytesIO()
-    # A function in an importable module pickles as its name alone.
-    _CodePickler(stream).dump((value, getattr(value, "__code__", None)))
+    _CodePickler(stream).dump(value)
     return hashlib.sha256(stream.getbuffer()).hexdigest()
 
 
 class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles code without its place in a file, so that editing other lines changes nothing."""
+    """Writes what code does, rather than its name or its line number. It is never read back."""
 
     def reducer_override(self, value: Any) -> Any:
+        parts: tuple[Any, ...]
         if isinstance(value, CodeType):
             parts = value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
             return tuple, (parts,)
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        named = reduced is NotImplemented and isinstance(value, FunctionType | type)
+        if not named or not (source := _source(value.__module__)):
+            return reduced
+        # The code too, since a session can go on running what its file no longer says.
+        return tuple, ((value.__qualname__, source, getattr(value, "__code__", None)),)
+
+
+def _source(module: str) -> bytes | None:
+    """Return the digest of a module's Python file. cvxcache's own are covered by its version."""
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    if file.endswith(".py") and not module.startswith("cvxcache."):
+        with suppress(OSError):
+            return hashlib.sha256(Path(file).read_bytes()).digest()
+    return None

@@ -9,8 +9,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from cvxcache.core import registry
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
+from cvxcache.core.fields import freeze
 from cvxcache.core.result import Result
 from cvxcache.core.solve import solve
 from cvxcache.io.sweep.grid import simple
@@ -71,8 +71,8 @@ def _solved(job: Job) -> Record:
             "install the same version on both"
         )
     model, definition = pickle.loads(job.model)
-    if definition is not None and model.name not in registry.problem_names():
-        registry.register(model.name, definition)
+    if definition is not None:  # not registered: a cluster's worker outlives this version of it
+        freeze(model, definition=definition)
     measure = pickle.loads(job.measure)
     with threadpool_limits(1):
         result = solve(model, **job.settings)
