@@ -1,0 +1,129 @@
+"""Early stops, silent links, the replacement policies, and added constraints."""
+
+import cvxpy as cp
+import networkx as nx
+import numpy as np
+import pytest
+
+import cvxcache as cc
+
+METHODS = ["best", "alternating", "subgradient", "exact", "lru", "lfu", "fifo"]
+
+
+@pytest.fixture(scope="module")
+def preset():
+    return cc.load("multihop")
+
+
+def one_cache(size, rates, stream=None):
+    graph = nx.Graph([("edge", "origin", {"delay": 1})])
+    graph.add_nodes_from([("edge", {"cache": size}), ("origin", {"source": True})])
+    requests = [{"item": k, "rate": rate, "user": "edge"} for k, rate in enumerate(rates)]
+    return cc.Multihop(graph=graph, requests=requests, stream=stream)
+
+
+@pytest.mark.parametrize("method", METHODS[:4])
+def test_no_time_still_fills_the_caches(preset, method):
+    result = cc.solve(preset, method, time_limit=0)
+    assert result.status == "time_limit"
+    assert result.objective < preset.objective(preset.start())
+
+
+@pytest.mark.parametrize("method", ["alternating", "subgradient"])
+def test_ctrl_c_returns_whole_items(preset, method):
+    def interrupt(iterate):
+        raise KeyboardInterrupt
+
+    result = cc.solve(preset, method, callback=interrupt)
+    assert result.status == "interrupted"
+    assert result.objective == preset.objective(preset.decode(result.variables))
+    assert result.objective < preset.objective(preset.start())
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("size", "rates", "delay"), [(0, [1, 2], 3), (5, [1, 2], 0), (1, [0], 0)])
+def test_nothing_to_choose(method, size, rates, delay):
+    result = cc.solve(one_cache(size, rates), method)
+    assert result.objective == delay
+    assert result.bound in (None, delay)
+
+
+@pytest.mark.parametrize("engine", ["closed-form", "cvxpy"])
+def test_a_silent_link_comes_back(engine):
+    graph = nx.Graph([("near", "hub"), ("near", "far", {"delay": 100})])
+    graph.add_node("near", position=(0, 0), cache=1)
+    graph.add_node("hub", position=(1, 0), power=3, source=["a"])
+    graph.add_node("far", source=["b"])
+    problem = cc.Multihop(graph=graph, requests=[{"item": x, "user": "near"} for x in "ab"])
+    start = {"cached": {"near": ["a"]}, "powers": []}
+    result = cc.solve(problem, "alternating", engine=engine, start=start)
+    assert result.variables["cached"]["near"] == ("b",)
+    assert result.objective == pytest.approx(1 / np.log2(1 + 3))
+
+
+@pytest.mark.parametrize("method", ["alternating", "subgradient"])
+@pytest.mark.parametrize("rounding", ["pipage", "randomised"])
+def test_the_papers_methods_come_near_the_optimum(preset, method, rounding):
+    result = cc.solve(preset, method, options={"rounding": rounding})
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(cc.solve(preset, "exact").objective, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "misses"),
+    [("lru", {}, 7), ("fifo", {}, 5), ("lfu", {}, 6), ("lfu", {"selective": True}, 5)],
+)
+def test_replacement_on_a_log_worked_by_hand(method, options, misses):
+    stream = [0, 1, 0, 2, 1, 0, 2, 3]
+    problem = one_cache(2, np.bincount(stream), stream)
+    result = cc.solve(problem, method, options={"warm_up": 0.0} | options)
+    assert result.metrics["replay_delay"] == pytest.approx(misses)
+
+
+def test_lru_and_fifo_match_their_stationary_laws():
+    shares = np.array([0.6, 0.3, 0.1])
+    pairs = [(a, b) for a in range(3) for b in range(3) if a != b]
+    laws = {
+        "lru": [shares[a] * shares[b] / (1 - shares[a]) for a, b in pairs],
+        "fifo": [shares[a] * shares[b] for a, b in pairs],
+    }
+    for method, law in laws.items():
+        missed = np.average([1 - shares[a] - shares[b] for a, b in pairs], weights=law)
+        stream = np.random.default_rng(0).choice(3, 300_000, p=shares)
+        logged = cc.solve(one_cache(2, shares, stream), method)
+        assert logged.metrics["replay_delay"] == pytest.approx(missed, abs=0.003)
+        drawn = cc.solve(one_cache(2, shares), method)  # 200 moments: a standard error of 0.01
+        assert drawn.metrics["replay_delay"] == pytest.approx(missed, abs=0.04)
+
+
+def test_replies_are_stored_all_along_the_path():
+    graph = nx.path_graph(3)
+    nx.set_edge_attributes(graph, 1, "delay")
+    graph.add_nodes_from([(0, {"cache": 1}), (1, {"cache": 2}), (2, {"source": True})])
+    requests = [{"item": item, "rate": 2, "user": 0} for item in "ab"]
+    problem = cc.Multihop(graph=graph, requests=requests, stream=[0, 1, 0, 1])
+    result = cc.solve(problem, "fifo", options={"warm_up": 0.0})
+    assert result.metrics["replay_delay"] == pytest.approx(2 + 2 + 1 + 1)
+
+
+def test_a_cap_on_each_station_equals_a_smaller_budget(preset):
+    senders = np.array([sender for sender, _ in preset.wireless])
+    spent = 1.0 * (np.unique(senders)[:, None] == senders)
+    capped = cc.extend(preset, constraints={"cap": lambda v: spent @ v["powers"] <= 20})
+    smaller = cc.load(preset.scenario | {"layout": {"power": 20.0}})
+    assert cc.solve(capped).objective == pytest.approx(cc.solve(smaller).objective, rel=1e-5)
+
+
+def test_a_limit_on_copies_equals_a_smaller_cache(preset):
+    row = preset.nodes.index("mc")
+    limited = cc.extend(preset, constraints={"mc": lambda v: cp.sum(v["cached"][row]) <= 1})
+    smaller = cc.load(preset.scenario | {"layout": {"macro_cache": 1}})
+    assert cc.solve(limited).objective == pytest.approx(cc.solve(smaller).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["log-powers", "powers"])
+def test_the_price_of_power_is_the_slope_of_the_delay(preset, name):
+    best = cc.solve(preset)
+    prices = cc.subproblem(preset, name, at=best.variables).solve().multipliers["power budget"]
+    more = cc.solve(cc.load(preset.scenario | {"layout": {"power": 100.01}}))
+    assert prices.sum() == pytest.approx((best.objective - more.objective) / 0.01, rel=1e-2)
