@@ -1,23 +1,20 @@
 """Numeric arrays from NumPy and MATLAB files. Nothing is ever unpickled."""
 
 import math
-import subprocess
-import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import IO
 
 import numpy as np
 
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
-from cvxcache.core.memory import memory_limit, require_memory
+from cvxcache.core.memory import require_memory
 from cvxcache.core.storage import PathLike
+from cvxcache.io.matlab import as_npz
 from cvxcache.io.text import open_bytes
 
 Loaders = dict[str, Callable[[], Array]]
@@ -55,7 +52,7 @@ def _opened(path: PathLike) -> Iterator[Loaders]:
                     "save it again with save(name, '-v7') or numpy.save"
                 )
             elif start[126:] in (b"IM", b"MI"):
-                loaders = _npz(stack.enter_context(_converted(stream)))
+                loaders = _npz(stack.enter_context(as_npz(stream)))
             else:
                 raise InputError(
                     "is not an .npy, .npz or .mat file; write it with numpy.save, "
@@ -95,20 +92,3 @@ def _npy(stream: IO[bytes]) -> Array:
 def _npz(archive: zipfile.ZipFile) -> Loaders:
     members = {name[:-4]: archive.open(name) for name in archive.namelist() if name[-4:] == ".npy"}
     return {name: partial(_npy, member) for name, member in members.items() if _numeric(member)}
-
-
-@contextmanager
-def _converted(stream: IO[bytes]) -> Iterator[zipfile.ZipFile]:
-    """Yield a MATLAB file as an .npz archive."""
-    with TemporaryDirectory() as folder:
-        target, script = Path(folder) / "arrays.npz", Path(__file__).with_name("matlab.py")
-        command = [sys.executable, "-P", str(script), str(target), str(memory_limit())]
-        done = subprocess.run(command, stdin=stream, capture_output=True, check=False)
-        if done.returncode:
-            reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-            raise InputError(
-                f"is damaged or too large ({reason or 'its reader crashed'}); "
-                "save the arrays again with save(name, '-v7')"
-            )
-        with zipfile.ZipFile(target) as archive:
-            yield archive

@@ -1,37 +1,66 @@
-"""A script that copies the numeric arrays of a MATLAB file into an .npz file.
+"""MATLAB files, read in a helper process because SciPy's reader can crash on a damaged one."""
 
-It runs in a process of its own because SciPy's reader can crash on a damaged file. The MATLAB
-file is its standard input; its arguments are the file to write and the bytes of memory to spare.
-"""
-
-import math
+import atexit
+import json
+import os
+import shutil
 import sys
-import warnings
-import zipfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
+from tempfile import TemporaryDirectory
+from typing import IO
+from zipfile import ZipFile
 
-import numpy as np
-from scipy.io import loadmat, whosmat
+from cvxcache.core.errors import InputError
+from cvxcache.core.memory import memory_limit
 
-_NUMERIC = ("double", "single", "logical", "sparse", "int", "uint")
-
-
-def convert(target: str, memory: float) -> None:
-    """Write each numeric variable as a dense array under its own name."""
-    source = sys.stdin.buffer
-    source.seek(0)
-    with zipfile.ZipFile(target, "w") as archive:
-        for name, shape, kind in whosmat(source):
-            if not kind.startswith(_NUMERIC) or name.startswith("__"):
-                continue
-            if 16 * math.prod(map(float, shape)) > memory:
-                raise MemoryError(f"{name}, of shape {shape}, would not fit in memory")
-            value = loadmat(source, variable_names=[name])[name]
-            if not isinstance(value, np.ndarray):
-                value = value.tocoo().toarray()
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, value, allow_pickle=False)
+_HELPERS: dict[int, Popen[str]] = {}
+"""By the id of the process that owns it, so that a fork starts its own."""
+_LOCK = threading.Lock()
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    convert(sys.argv[1], float(sys.argv[2]))
+@contextmanager
+def as_npz(stream: IO[bytes]) -> Iterator[ZipFile]:
+    """Yield the numeric arrays of a MATLAB file as an .npz archive."""
+    with TemporaryDirectory() as folder:
+        source, target = Path(folder) / "arrays.mat", Path(folder) / "arrays.npz"
+        with source.open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        with _LOCK:
+            reply = _ask(json.dumps([str(source), str(target), memory_limit()]))
+        if reply != "done":
+            raise InputError(
+                f"is damaged or too large ({reply or 'its reader crashed'}); "
+                "save the arrays again with save(name, '-v7')"
+            )
+        with ZipFile(target) as archive:
+            yield archive
+
+
+def _ask(request: str) -> str:
+    """Return the helper's reply. One helper serves file after file, until anything goes wrong."""
+    helper = _HELPERS.get(os.getpid())
+    if helper is None or helper.poll() is not None:
+        _stop()
+        command = [sys.executable, "-P", str(Path(__file__).with_name("matlab_helper.py"))]
+        helper = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, encoding="ascii")
+        _HELPERS[os.getpid()] = helper
+    assert helper.stdout is not None
+    reply = ""
+    try:
+        print(request, file=helper.stdin, flush=True)
+        reply = helper.stdout.readline().strip()
+    finally:
+        if reply != "done":
+            _stop()
+    return reply
+
+
+@atexit.register
+def _stop() -> None:
+    if (helper := _HELPERS.pop(os.getpid(), None)) is not None:
+        with suppress(BrokenPipeError), helper:
+            helper.kill()

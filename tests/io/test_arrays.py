@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import cvxcache as cc
+from cvxcache.io import matlab
 from cvxcache.io.arrays import read_array, read_arrays
 
 CHANNELS = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
@@ -39,6 +40,16 @@ def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path, write):
     content[176] = 200  # the type of the numbers
     with pytest.raises(cc.InputError, match="is damaged"):
         read_array(write(bytes(content)))
+    assert read_array(tmp_path / "h.mat").shape == (2, 3)
+
+
+def test_many_matlab_files_share_one_helper(tmp_path):
+    helpers = set()
+    for value in range(3):
+        savemat(tmp_path / "h.mat", {"H": value})
+        assert read_array(tmp_path / "h.mat").item() == value
+        helpers |= {helper.pid for helper in matlab._HELPERS.values()}
+    assert len(helpers) == 1
 
 
 def test_pickles_are_never_loaded(tmp_path, write):
