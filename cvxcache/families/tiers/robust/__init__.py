@@ -1,0 +1,1 @@
+"""Placement for the worst popularity in a set: Ye et al., Section IV."""
