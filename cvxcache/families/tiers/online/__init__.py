@@ -1,0 +1,1 @@
+"""Placement learnt from requests alone: Ye et al., Section V."""

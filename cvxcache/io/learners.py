@@ -1,0 +1,52 @@
+"""Reading a saved learner: the inverse of `Learner.save`."""
+
+import os
+from typing import Any
+
+from cvxcache.core.errors import InputError, unknown
+from cvxcache.core.storage import PathLike
+from cvxcache.families.tiers.model import MultiTier
+from cvxcache.families.tiers.online.learner import FORMAT_VERSION, Learner
+from cvxcache.families.tiers.online.learners import RunningCounts, StochasticSca
+from cvxcache.io.documents import read_json
+from cvxcache.io.text import naming
+
+_KINDS: dict[str, type[Learner]] = {kind.method: kind for kind in (StochasticSca, RunningCounts)}
+
+
+def load_learner(path: PathLike) -> Learner:
+    """Return the learner that `save` wrote. It goes on exactly as the saved one would have.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a learner, or is from a newer version of the format.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+    data = read_json(path)
+    with naming(path):
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if not isinstance(version, int) or version < 1 or "learner" not in data:
+            raise InputError("is not a saved learner; write one with a learner's `save`")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"has format_version {version}, and this cvxcache reads up to {FORMAT_VERSION}; "
+                "upgrade cvxcache"
+            )
+        with naming("is damaged"):
+            return _rebuilt(data)
+
+
+def _rebuilt(data: dict[str, Any]) -> Learner:
+    if (name := str(data["learner"])) not in _KINDS:
+        raise unknown("learner", name[:60], _KINDS)
+    for key in ("network", "settings", "state"):
+        if not isinstance(data.get(key), dict):
+            raise InputError(f"{key}: expected an object")
+    try:
+        learner = _KINDS[name](MultiTier.from_data(data["network"]), **data["settings"])
+    except TypeError as error:
+        raise InputError(f"its network or settings are not a learner's ({error})") from None
+    learner._restore(data["state"])
+    return learner
