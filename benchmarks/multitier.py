@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import cvxcache as cc
 from benchmarks.harness import Target, isolated, report, timed
 from cvxcache.blocks.popularity import zipf
@@ -40,7 +38,7 @@ def ipopt(problem: Any) -> Callable[[], float]:
 
     def solve() -> float:
         found = solver(x0=start, lbx=0, ubx=1, lbg=problem.stored, ubg=problem.stored)
-        return problem.objective(problem.nearest(np.reshape(found["x"], (files, tiers)).T))
+        return problem.objective(problem.nearest(found["x"].full().reshape(files, tiers).T))
 
     return solve
 

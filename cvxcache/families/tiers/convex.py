@@ -70,12 +70,19 @@ def filling_formulation(c: Mapping[str, Any], stored: Array, scale: float) -> Fo
 class PlacementSubproblem(Subproblem[T]):
     """A subproblem whose answer is a placement."""
 
+    parameter_limit = 5000  # compiling with parameters takes time and memory in their square
+
     def __init__(self, model: T, *, parametrised: bool | None = None) -> None:
         super().__init__(model, parametrised=parametrised)
-        entries = model.cache.size * model.popularity.size
+        entries = self.entries
         require_memory(
             6e3 * entries, f"a conic program in {entries:,} entries", "use the closed-form engine"
         )
+
+    @property
+    def entries(self) -> int:
+        """How many entries of the placement the solver is given, at most."""
+        return self.model.cache.size * self.model.popularity.size
 
     def recover(self, values: Mapping[str, Array]) -> Point:
         return self.model.nearest(values["placement"])
@@ -116,7 +123,8 @@ class TierSurrogate(PlacementSubproblem[TierProblem]):
                 raise InputError(f"tier: must be below {model.cache.size}, got {tier}")
             self.rows, self.kind = self.rows[[tier]], "bound"
 
-    def coefficients(self, point: Point) -> Mapping[str, Any]:
+    def pieces(self, point: Point) -> tuple[Array, Array, Array, Array, float]:
+        """Return the gain, slope, offset, cost and constant of `filling_coefficients`."""
         model, rows, placement = self.model, self.rows, point["placement"]
         x, share = placement[rows], model.success.share[rows, None]
         divisor = model.success.divisor(placement)[rows]
@@ -125,8 +133,11 @@ class TierSurrogate(PlacementSubproblem[TierProblem]):
         # The linear term is whatever the tier's own term leaves of the true gradient.
         cost = gain * offset / divisor**2 - model.gradient(placement)[rows]
         constant = model.objective(point) - np.sum(gain * x / divisor - cost * x)
-        held = {"held": np.delete(placement, rows, axis=0)} if len(x) < len(placement) else {}
-        return filling_coefficients(gain, slope, offset, cost, constant) | held
+        return gain, slope, offset, cost, float(constant)
+
+    def coefficients(self, point: Point) -> Mapping[str, Any]:
+        held = np.delete(point["placement"], self.rows, axis=0)
+        return filling_coefficients(*self.pieces(point)) | ({"held": held} if held.size else {})
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
         model = self.model

@@ -101,10 +101,9 @@ def block_sweep(problem: TierProblem, run: Run) -> Update:
 def _maximiser(problem: TierProblem, run: Run, tier: int | None) -> Callable[[Point], Point]:
     if run.engine == "closed-form":
         return lambda point: closed_form.maximise_surrogate(problem, point, tier)
-    from cvxcache.families.tiers.convex import TierSurrogate
+    from cvxcache.families.tiers.screening import ScreenedSurrogate
 
-    surrogate = TierSurrogate(problem, tier=tier)
-    return lambda point: run.solve(surrogate, point).point
+    return ScreenedSurrogate(problem, run, tier)
 
 
 def _projector(problem: TierProblem, run: Run) -> Callable[[Point], Point]:
