@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from cvxcache.blocks.schema import PopularityTable
 from cvxcache.cli.terminal import assignments, say
-from cvxcache.core.errors import InputError
+from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import check_writable, write_text
 
 
@@ -30,7 +31,10 @@ def init(
     if key and log is None:
         raise InputError("--set: says how to read a log; give the log with --from")
     out = out or Path(f"{problem}.toml")
-    made = starter(problem, log=log, folder=out.parent, **assignments(key, "--set"))
+    keys = assignments(key, "--set")
+    for name in keys.keys() - PopularityTable.model_fields.keys():
+        raise unknown("--set key", name, PopularityTable.model_fields)
+    made = starter(problem, log=log, folder=out.parent, **keys)
     if check_writable(out).is_file():
         if log is not None and out.samefile(log):
             raise InputError(f"{out}: is the log itself; choose another --out")

@@ -23,7 +23,8 @@ class MethodWarning(UserWarning):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return the remedy for an unknown `word`: its nearest choice, or else all of them."""
     choices = list(choices)
-    near = get_close_matches(word.lower(), [choice.lower() for choice in choices], n=1)
+    near = get_close_matches(word.lower(), [choice.lower() for choice in choices])
+    near.sort(key=lambda choice: choice[:1] != word[:1].lower())  # a typo spares the first letter
     if near:
         return f"did you mean {next(c for c in choices if c.lower() == near[0])!r}?"
     return f"choose from {', '.join(choices)}" if choices else "there are none to choose from"

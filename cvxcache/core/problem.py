@@ -35,6 +35,10 @@ class Problem(ABC):
     sense: Sense
     quantity: str = "objective"
     """What the objective measures, with its unit."""
+    equilibrium: bool = False
+    """The answer is a game's equilibrium, so the objective is reported and not optimised."""
+    optimality_metrics: tuple[str, ...] = ("stationarity",)
+    """The metrics that judge a point against this feasible set, which `extend` leaves out."""
     scenario: Mapping[str, Any] | None = None
     """The scenario as it was written, where the model came from one."""
     definition: "Definition | None" = None

@@ -62,6 +62,9 @@ class Definition:
     joint
         The builders whose subproblems, solved in turn, move every variable while keeping the
         named variables affine. A problem with added constraints or terms is solved through them.
+    amendable
+        For a problem that may not be solved by searching on its true objective: the methods
+        that replace that search. Each passes its subproblems, in every variable, to `Run.solve`.
     repairs_start
         Its methods accept an infeasible start.
     refusals
@@ -85,6 +88,7 @@ class Definition:
     methods: Mapping[str, Method]
     builders: Callable[[], Mapping[str, Callable[..., "Subproblem[Any]"]]] = dict
     joint: tuple[str, ...] = ()
+    amendable: tuple[str, ...] = ()
     repairs_start: bool = False
     refusals: Mapping[str, str] = field(default_factory=dict)
     scenario: type[Any] | None = None

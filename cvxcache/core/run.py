@@ -14,7 +14,7 @@ from cvxcache.core.problem import Point, Problem, improvement, is_feasible
 from cvxcache.core.result import Engine, History, Status
 
 if TYPE_CHECKING:
-    from cvxcache.core.subproblem import Solution, Subproblem
+    from cvxcache.core.subproblem import Formulation, Solution, Subproblem
 
 
 class OutOfTime(Exception):
@@ -50,6 +50,7 @@ class Run:
     tolerance: float | None = None
     time_limit: float = math.inf
     callback: Callable[[Iterate], object] | None = None
+    amendment: "Callable[[Formulation, Point], Formulation] | None" = None
     began: float = field(default_factory=perf_counter)
     notes: list[str] = field(default_factory=list)
     solver_counts: dict[str, int] = field(default_factory=dict)
@@ -118,6 +119,8 @@ class Run:
     def solve(self, subproblem: "Subproblem[Any]", point: Point) -> "Solution":
         """Solve a CVXPY subproblem at `point` within the time left, and record any fallback."""
         self.check_time()
+        if self.amendment is not None:
+            subproblem.amend(self.amendment)
         solution = subproblem.at(point).solve(solver=self.solver, time_limit=self.remaining)
         counts = self.solver_counts
         counts[solution.solver] = counts.get(solution.solver, 0) + 1

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.loop import Step, blend, iterate, line_search
-from cvxcache.core.problem import Point, Problem, Sense, is_feasible, violated
+from cvxcache.core.problem import Point, Problem, Sense, improvement, is_feasible, violated
 from cvxcache.core.prototype.parts import is_comparison
 from cvxcache.core.run import Run
 from cvxcache.core.sensitivity import joint_subproblems
@@ -33,8 +33,32 @@ def sca(problem: Problem, run: Run, *, starts: Starts = 1) -> Point:
     return descend_from(run, [run.initial()], starts - 1)
 
 
-def descend_from(run: Run, starts: Iterable[Point], random: int) -> Point:
-    """Run SCA from each start and from `random` further ones, and return the best point."""
+def equilibrate(
+    problem: Problem, run: Run, *, step: Annotated[float, Field(gt=0, le=1)] = 0.7
+) -> Point:
+    """Move all players `step` of the way to their responses, until none would gain by moving."""
+    (responses,) = joint_subproblems(problem)
+
+    def update(point: Point, k: int) -> Step:
+        found = run.solve(responses, point)
+        if not is_feasible(problem, point):
+            return Step(found.point, np.inf)
+        gain = improvement(problem.sense, found.objective, problem.objective(point))
+        return Step(blend(point, found.point, step), gain)
+
+    point = iterate(run, update, tolerance=1e-9, max_iterations=200, keep="last")
+    if run.status != "converged":
+        run.warn(f"not an equilibrium: allow more rounds, or set the option step={step / 2:g}")
+    return point
+
+
+def descend_from(
+    run: Run, starts: Iterable[Point], random: int, spare: Point | None = None
+) -> Point:
+    """Run SCA from each start and from `random` further ones, and return the best point.
+
+    The `spare` start is tried only if every other one fails.
+    """
     problem, blocks = run.problem, joint_subproblems(run.problem)
 
     def sweep(point: Point, k: int) -> Point:
@@ -57,6 +81,8 @@ def descend_from(run: Run, starts: Iterable[Point], random: int) -> Point:
             iterate(run, sweep, start, tolerance=1e-8, monotone=True, phase=f"start {number}")
         except (_Stuck, SolverError) as error:
             failures.append(error)
+    if len(failures) == number and spare is not None:
+        return descend_from(run, [spare], 0)
     if run.best is None or len(failures) == number:
         raise failures[0]
     for failure in failures:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +12,7 @@ from cvxcache.core.curvature import check_rules
 from cvxcache.core.errors import InputError
 from cvxcache.core.problem import Point, Problem
 from cvxcache.core.prototype import parts
-from cvxcache.core.prototype.driver import Starts, descend_from, sca
+from cvxcache.core.prototype.driver import Starts, descend_from, equilibrate, sca
 from cvxcache.core.prototype.parts import Constraints, Named, Part
 from cvxcache.core.registry import Definition, Method, definition_of
 from cvxcache.core.result import Result
@@ -30,8 +30,8 @@ def extend(
     """Return `problem` with further convex constraints and objective terms.
 
     Each is a labelled function of the named variables, written in CVXPY. A term is added to the
-    objective, so a cost on a maximised objective is negative. The new problem's methods are
-    `best` and `sca`, on the CVXPY engine.
+    objective, so a cost on a maximised objective is negative. The new problem runs on the
+    CVXPY engine, by `best` or `sca`; a game by `best-response`; `online` by `stochastic-sca`.
 
     Examples
     --------
@@ -62,14 +62,13 @@ class Extended(Problem):
         self.quantity = f"{base.quantity} with added terms" if terms else base.quantity
         self.scenario = base.scenario
         self.remarks = (*base.remarks, f"added: {', '.join([*constraints, *terms]) or 'nothing'}")
-        why = "ignores the added constraints and terms; use best or sca, on the cvxpy engine"
+        self.equilibrium = base.equilibrium
+        methods = _methods(base, known)
+        why = f"ignores the added constraints and terms; use {' or '.join(methods)}, on cvxpy"
         self.definition = Definition(
             model=Extended,
             summary=known.summary,
-            methods={
-                "best": Method(_best, ("cvxpy",), known.joint),
-                "sca": Method(sca, ("cvxpy",), known.joint),
-            },
+            methods=methods,
             refusals={name: f"{name} {why}" for name in known.methods}
             | {"closed-form": f"the closed-form engine {why}"},
             repairs_start=True,
@@ -104,7 +103,7 @@ class Extended(Problem):
 
     def metrics(self, point: Point) -> dict[str, Any]:
         metrics = self.base.metrics(point)
-        metrics.pop("stationarity", None)  # that of the problem without the additions
+        metrics = {k: v for k, v in metrics.items() if k not in self.base.optimality_metrics}
         if self.terms:
             metrics |= {"base_objective": self.base.objective(point)}
             metrics |= {"terms": self._term_values(point)}
@@ -132,21 +131,49 @@ class Extended(Problem):
             }
 
 
+def _methods(base: Problem, known: Definition) -> dict[str, Method]:
+    functions: dict[str, Callable[..., Point]] = {"best": _best, "sca": sca}
+    if base.equilibrium:
+        functions = {"best-response": equilibrate}
+    elif known.amendable:
+        functions = {name: _steered(known.methods[name].function) for name in known.amendable}
+    return {name: Method(function, ("cvxpy",), known.joint) for name, function in functions.items()}
+
+
 def _best(problem: Extended, run: Run, *, starts: Starts = 1) -> Point:
     """Solve the problem without the additions, then run SCA from that answer."""
     method = next(iter(definition_of(problem.base).methods.values()))
     plain = run.inner(problem.base)
     plain.engine = method.engines[0]
-    given = [] if run.start is None else [run.start]
-    for point in given:
-        run.offer(point)
+    run.offer(run.initial())
     relaxed = method.function(problem.base, plain)
-    if plain.bound is not None and problem.terms:
+    _inherit_bound(problem, run, plain.bound)
+    given = [] if run.start is None else [run.start]
+    # That answer may be a corner which the surrogates cannot leave, so the usual start is spare.
+    return descend_from(run, [*given, relaxed], starts - 1, spare=problem.start())
+
+
+def _steered(function: Callable[..., Point]) -> Callable[..., Point]:
+    """Return a method of the base problem, with the additions in each of its subproblems."""
+
+    @wraps(function)
+    def method(problem: Extended, run: Run, **options: Any) -> Point:
+        run.amendment = problem.amend
+        try:
+            return function(problem.base, run, **options)
+        finally:
+            bound, run.bound = run.bound, None
+            _inherit_bound(problem, run, bound)
+
+    return method
+
+
+def _inherit_bound(problem: Extended, run: Run, bound: float | None) -> None:
+    if bound is not None and problem.terms:
         run.note("there is no bound: the built-in one does not cover added terms")
-    elif plain.bound is not None:
+    elif bound is not None:
         run.note("the bound is the one without the added constraints: valid, but it may be loose")
-        run.prove(plain.bound)
-    return descend_from(run, [*given, relaxed], starts - 1)
+        run.prove(bound)
 
 
 def _amended(builder: Callable[..., Subproblem[Any]], problem: Extended) -> Subproblem[Any]:

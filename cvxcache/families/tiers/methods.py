@@ -31,7 +31,12 @@ def best(problem: TierProblem, run: Run, *, starts: Annotated[int, Field(ge=1)] 
     if problem.cache.size <= MOST_TIERS:
         dual = Dual(problem, run.check_time)
         run.prove(dual.bound)
-        run.metrics["cache_prices"] = dual.prices
+        # A cache that is empty or holds every file has a whole range of prices.
+        priceable = (problem.stored > 0) & (problem.stored < problem.popularity.size)
+        run.metrics["cache_prices"] = [
+            float(price) if known else None
+            for price, known in zip(dual.prices, priceable, strict=True)
+        ]
         priced = map(problem.nearest, islice(dual.placements(run.rng), problem.cache.size + 4))
     else:
         run.note(f"there is no bound for more than {MOST_TIERS} tiers")

@@ -1,0 +1,14 @@
+from .estimate import Estimate as Estimate
+from .loop import Step as Step
+from .loop import iterate as iterate
+from .loop import line_search as line_search
+from .loop import power_law as power_law
+from .problem import Point as Point
+from .problem import Problem as Problem
+from .registry import Definition as Definition
+from .registry import Method as Method
+from .registry import register as register
+from .run import Iterate as Iterate
+from .run import Run as Run
+from .subproblem import Formulation as Formulation
+from .subproblem import Subproblem as Subproblem
