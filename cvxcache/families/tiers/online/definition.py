@@ -10,12 +10,13 @@ from cvxcache.families.tiers.online.scenario import OnlineScenario
 from cvxcache.families.tiers.plots import PLOTS
 from cvxcache.families.tiers.simulate import simulate
 
-# No `joint` builders: the driver for added constraints would search on the true popularity.
 DEFINITION = Definition(
     model=Online,
     summary="Random caching in a multi-tier network, learnt from requests slot by slot",
     methods=METHODS,
     builders=builders,
+    joint=("surrogate",),
+    amendable=("stochastic-sca",),
     scenario=OnlineScenario,
     preset=Path(__file__).with_name("preset.toml"),
     plots=PLOTS,

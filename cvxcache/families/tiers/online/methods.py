@@ -105,7 +105,10 @@ METHODS = {
 
 
 def builders() -> dict[str, Callable[..., "Subproblem[Any]"]]:
-    """Return the builders that `METHODS` name, each for the first slot that has requests."""
+    """Return the builders that `METHODS` name, each for the first slot that has requests.
+
+    The joint one uses the true popularity: it judges an answer, and no method solves it.
+    """
     from cvxcache.families.tiers.convex import TierSurrogate
     from cvxcache.families.tiers.online.convex import SlotSurrogate
 
@@ -119,4 +122,4 @@ def builders() -> dict[str, Callable[..., "Subproblem[Any]"]]:
     def block(problem: Online, *, tier: int = 0) -> TierSurrogate:
         return TierSurrogate(first(problem), tier=tier)
 
-    return {"slot": slot, "block": block}
+    return {"slot": slot, "block": block, "surrogate": TierSurrogate}
