@@ -42,16 +42,21 @@ def best(
     run.offer(point, "most-popular")
     sweep = _block_sweep(problem, run)
 
-    def gap() -> float:
-        return 1.0 if run.bound is None else improvement("max", run.bound, problem.objective(point))
+    def gap(at: Point) -> float:
+        return 1.0 if run.bound is None else improvement("max", run.bound, problem.objective(at))
+
+    def update(before: Point, k: int) -> Point | Step:
+        after = sweep(before, k)
+        # Within the bound's reach, there is no need to wait for the objective to settle.
+        return Step(after, gap(after) / 10) if gap(after) <= 1e-6 else after
 
     def polish(candidates: Iterable[Point], phase: str) -> None:
         nonlocal point
         for start in candidates:
             point = iterate(
-                run, sweep, start, max_iterations=100, tolerance=1e-7, monotone=True, phase=phase
+                run, update, start, max_iterations=100, tolerance=1e-7, monotone=True, phase=phase
             )
-            if gap() <= GOOD_GAP:
+            if gap(point) <= GOOD_GAP:
                 return
 
     def leading(placements: Iterator[Array]) -> list[Point]:
@@ -67,15 +72,15 @@ def best(
         run.prove(dual.bound)
         run.metrics["cache_prices"] = dual.prices
         polish(leading(dual.placements(run.rng)), "flattest popularity")
-    if gap() > LOOSE_GAP and splits and problem.cache.size <= bound.MOST_TIERS:
+    if gap(point) > LOOSE_GAP and splits and problem.cache.size <= bound.MOST_TIERS:
         cover = bound.Cover(problem, run.check_time)
         for _ in range(splits):
             cover.refine()
             run.prove(cover.highest.bound)
-            if gap() <= LOOSE_GAP:
+            if gap(point) <= LOOSE_GAP:
                 break
         polish(leading(cover.highest.placements(run.rng)), "covered thresholds")
-    if gap() > LOOSE_GAP:
+    if gap(point) > LOOSE_GAP:
         polish([problem.start(), *(problem.start(run.rng) for _ in range(starts))], "other starts")
     return point
 
