@@ -102,7 +102,7 @@ def _violation(free: bool, instance: Instance, answer: Point) -> float:
     typical, worst = before.mean(), max(model.violations(answer).values())
     old, new = point["cache"] / model.capacity, answer["cache"] / model.capacity
     for t, k in np.ndindex(model.channels.shape[:2]):
-        g = model.cluster_of[k]
+        g = int(model.cluster_of[k])
         rate, shift = answer["rates"][t, g], new[k] - old[k]
         need = (1 - old[k]) * rate - before[t, g] * shift
         if free:
@@ -110,7 +110,7 @@ def _violation(free: bool, instance: Instance, answer: Point) -> float:
         bound = _mse_bound(
             model.channels[t, k], point["beamformers"][t], answer["beamformers"][t], g
         )
-        worst = max(worst, (need - bound) / typical, 0.0 if free else abs(shift))
+        worst = max(worst, float(need - bound) / typical, 0.0 if free else float(abs(shift)))
     return float(worst)
 
 

@@ -6,12 +6,13 @@ fractions, and in each cluster's rate over the mean rate. No expression has more
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from cvxcache.blocks.rate_surrogate import rate_surrogate
+from cvxcache.blocks.rate_surrogate import adjoint, rate_surrogate
 from cvxcache.core import fields
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
@@ -38,6 +39,9 @@ class Joint(Subproblem[Cran]):
 
     kind = "bound"
     nonneg = ("typical",)
+    solver_options = MappingProxyType(  # tighter, Clarabel stalls where a cluster is switched off
+        {"CLARABEL": {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "tol_feas": 1e-7}}
+    )
     free = True
     proximal: Array | None = None
 
@@ -63,6 +67,7 @@ class Joint(Subproblem[Cran]):
         foreign = ~np.repeat(model.membership, beams.shape[3], axis=1)[:, None]
         bound = rate_surrogate(model.links, beams[:, model.cluster_of], columns[:, None] * foreign)
         errors = bound.factor @ columns[:, None] - np.tile(bound.target, clusters) * ~foreign
+        slope = -2 * adjoint(bound.factor) @ errors  # h is expanded, so that no constants cancel
         factor = np.block(
             [[bound.factor.real, -bound.factor.imag], [bound.factor.imag, bound.factor.real]]
         )
@@ -74,9 +79,9 @@ class Joint(Subproblem[Cran]):
         return {
             "beams": np.hstack([columns.real, columns.imag]).reshape(cases, -1),
             "factor": factor.reshape(-1, 2 * transmit) / math.sqrt(typical),
-            "errors": np.concatenate([errors.real, errors.imag], axis=2).reshape(missing.size, -1)
-            / math.sqrt(typical),
-            "room": (bound.constant / typical - missing * relative).ravel(),
+            "slope": np.concatenate([slope.real, slope.imag], axis=2).reshape(missing.size, -1)
+            / typical,
+            "room": (bound.rate / typical - missing * relative).ravel(),
             "missing": missing.ravel(),
             "relative": relative.ravel(),
             "fractions": fractions,
@@ -94,9 +99,11 @@ class Joint(Subproblem[Cran]):
             c["factor"][t * rows : (t + 1) * rows] @ cp.reshape(step[t], (2 * transmit, -1), "C")
             for t in range(cases)
         ]
-        errors = cp.reshape(cp.vstack(heard), c["errors"].shape, "C") + c["errors"]
+        errors = cp.reshape(cp.vstack(heard), (model.slots.size, -1), "C")
+        by_station = step[np.repeat(np.arange(cases), model.cluster_of.size)]
         station_rise = cp.vec(rise[:, model.cluster_of], "C")
         room = c["room"] - cp.multiply(c["missing"], station_rise)
+        room += cp.sum(cp.multiply(c["slope"], by_station), axis=1)
         beams, sizes = step + c["beams"], model.capacity.ravel()
         constraints: dict[str, cp.Constraint] = {"power": cp.sum_squares(beams, axis=1) <= 1}
         units: dict[str, float | Array] = {"power": model.power}

@@ -52,7 +52,7 @@ def sca(
     integer: bool = False,
     fresh: Fresh = 0,
     momentum: bool = True,
-    accuracy: Annotated[float, Field(ge=0, lt=1)] = 0.5,
+    accuracy: Annotated[float, Field(ge=0, lt=1)] = 0.8,
     proximal: tuple[Positive, Positive, Positive] | None = None,
     balance: Positive = 1.0,
     all_ones: bool = False,

@@ -25,7 +25,7 @@ BITS = 1 / math.log(2)
 
 Weights = tuple[float, float, float]
 
-PROXIMAL: Weights = (1.0, 0.3, 1.0)
+PROXIMAL: Weights = (0.5, 1.0, 0.5)
 """ρ₁, ρ₂ and ρ₃: the pull of the rates, beamformers and caches towards the iterate."""
 
 

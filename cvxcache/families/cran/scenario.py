@@ -127,6 +127,8 @@ class CranScenario(Scenario):
         table = self.channels
         shape = (None, stations, table.receive_antennas, table.transmit_antennas)
         array = files.array("channels.file", path, table.key)
+        if array.ndim < 4 and all(size == 1 for size in shape[array.ndim :]):
+            array = array.reshape(array.shape + (1,) * (4 - array.ndim))  # MATLAB drops these
         channels = checked_channels(f"channels.file ({path})", array, shape)
         if table.antenna_gain_db or any(cluster.distances for cluster in self.clusters):
             files.remark(f"{path} includes all gains, so antenna_gain_db and distances add none")

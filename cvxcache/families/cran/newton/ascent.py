@@ -60,7 +60,7 @@ class Ascent:
         missing, before = self.missing(self.cache), self.value
         steps = 8 if k == 1 else 3  # the prices start cold
         list(self.each(lambda batch: batch.prepare(missing, barrier, steps), self.batches))
-        if self.free and k > 2:  # the first prices are too rough to move the caches by
+        if self.free:
             cache = self.cache_model(self.cache).maximise(self.length)
             self.value = self.attempt(cache, reprice=True)
             if self.value >= before:

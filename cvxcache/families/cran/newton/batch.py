@@ -46,7 +46,8 @@ class Batch:
         missing = (1 - point["cache"] / problem.capacity).ravel()[self.slots]
         self.prices = Prices(self.membership, missing)
         self.averaged = self.prices.multipliers
-        self.length, self.momentum = np.ones(count), np.zeros(count)
+        self.length: Array = np.ones(count)
+        self.momentum: Array = np.zeros(count)
 
     def beamformers(self) -> Array:
         """Return the unit-power beamformers, by (case, cluster, transmit, stream)."""

@@ -70,7 +70,7 @@ def _budgeted_box(
     """Maximise the quadratic over 0 ≤ x ≤ 1 with Σ sizes·x = budget, by interior points."""
     x = np.full(centre.shape, budget / sizes.sum())
     room, below, above = 1 - x, np.ones(x.shape), np.ones(x.shape)
-    cost, identity = sizes / sizes.max(), np.eye(x.shape[1])
+    cost, identity = sizes / sizes.max(), np.eye(centre.shape[1])
     enough = 1e-12 * budget / sizes.max()
     for _ in range(60):
         gap = np.sum(x * below + room * above)

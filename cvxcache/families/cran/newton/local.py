@@ -28,7 +28,10 @@ def information(received: Array, own: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LocalModel:
-    """At multipliers λ the best step is Σ λ_k `directions`_k, and it adds `coupling`·λ to I."""
+    """At multipliers λ the best step is Σ λ_k `directions`_k, and it adds `coupling`·λ to I.
+
+    The directions go by (cluster, case, station), each a complex matrix viewed as a real row.
+    """
 
     centre: Array
     information: Array
@@ -38,7 +41,7 @@ class LocalModel:
     def step(self, multipliers: Array, length: Array) -> Array:
         """Return the centre, moved by `length` times the step for these multipliers."""
         weights = (multipliers * length[:, None])[:, None]
-        move = (weights @ self.directions.view(float)).view(complex)
+        move = (weights @ self.directions).view(complex).swapaxes(0, 1)
         return np.asarray(self.centre + move.reshape(self.centre.shape))
 
 
@@ -63,17 +66,20 @@ def linearise(links: Array, membership: Array, beams: Array, multipliers: Array)
     power_price = np.sum(multipliers * noise_price, axis=1)
     shared = _quadratic(links, (weights * harm).conj() @ conjugate)  # transposed, as beams are rows
     shared = _loaded(shared, np.where(power_price > 1e-150, power_price, 1))
-    directions = np.empty((cases, stations, clusters, streams * transmit), complex)
+    relieved = relief @ conjugate
+    directions = np.empty((clusters, cases, stations * streams, transmit), complex)
+    rows = directions.reshape(clusters, cases, stations, -1).view(float)
     coupling = np.zeros((cases, stations, stations))
-    for cluster, members in enumerate(membership.T):
-        gradient = pull[:, :, cluster * streams : (cluster + 1) * streams] @ conjugate
-        gradient -= noise_price[..., None, None] * beams[:, None, cluster]
-        metric = shared + _quadratic(links[:, members], relief[:, members] @ conjugate[:, members])
-        direction = gradient.reshape(cases, -1, transmit) @ np.linalg.inv(metric)
-        directions[:, :, cluster] = direction = direction.reshape(cases, stations, -1)
-        coupling += gradient.reshape(direction.shape).view(float) @ direction.view(float).mT
-    flat = directions.reshape(cases, stations, -1)
-    return LocalModel(beams, information(received, own), flat, coupling + coupling.mT)
+    edges = np.cumsum([0, *membership.sum(axis=0)])
+    for g, members in enumerate(map(slice, edges, edges[1:])):
+        gradient = pull[:, :, g * streams : (g + 1) * streams] @ conjugate
+        flat = gradient.reshape(cases, stations, -1).view(float)
+        flat -= noise_price[..., None] @ beams[:, g].reshape(cases, 1, -1).view(float)
+        metric = _quadratic(links[:, members], relieved[:, members])
+        metric += shared
+        np.matmul(gradient.reshape(cases, -1, transmit), np.linalg.inv(metric), out=directions[g])
+        coupling += flat @ rows[g].mT
+    return LocalModel(beams, information(received, own), rows, coupling + coupling.mT)
 
 
 class Prices:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.families.cran.model import BITS, Cran
 from cvxcache.families.cran.newton.ascent import Ascent
@@ -15,25 +16,32 @@ def stationarity(problem: Cran, point: Point) -> float:
     """
     start = problem.nearest_cache(point["cache"])
     ascent = Ascent(problem, {**point, "cache": start}, free=True, barrier=0.0)
-    batches, cache, penalty = ascent.batches, start, 0.0
-    for batch in batches:
+    for batch in ascent.batches:
         for barrier in (1e-2, 1e-3, 1e-3):  # the curvature depends on the prices, and they on it
-            batch.prepare(ascent.missing(cache), barrier, steps=5)
+            batch.prepare(ascent.missing(start), barrier, steps=5)
             batch.averaged = 0.1 * batch.averaged + 0.9 * batch.prices.multipliers
-    for barrier in np.geomspace(1e-3, 1e-10, 15).tolist():
+    cache, penalty, length, most = start, 0.0, 1.0, 0.0
+    for barrier in np.geomspace(1e-3, 1e-9, 10).tolist():
+        value = _predicted(ascent, cache, barrier) - penalty
+        most = max(most, value)
         if ascent.free:
             model = ascent.cache_model(cache)
-            cache = model.maximise(anchor=start)
-            penalty = np.sum(model.damping * (model.fractions(cache - start)) ** 2) / 2
-        for batch in batches:
-            batch.price(ascent.missing(cache), barrier, steps=4)
-    values = []
-    for batch in batches:
+            moved = model.maximise(length, anchor=start)
+            cost = float(np.sum(model.damping * model.fractions(moved - start) ** 2)) / 2
+            if _predicted(ascent, moved, barrier) - cost >= value:
+                cache, penalty = moved, cost
+            else:
+                length /= 4
+    return max(1 - problem.objective(point) / (BITS * most), 0.0) if most > 0 else 0.0
+
+
+def _predicted(ascent: Ascent, cache: Array, barrier: float) -> float:
+    """Return the models' value, in nats, after their best step for this cache."""
+    missing, values = ascent.missing(cache), []
+    for batch in ascent.batches:
+        batch.price(missing, barrier, steps=4)
         multipliers = batch.prices.multipliers
         change = (batch.coupling @ multipliers[..., None])[..., 0]
-        rates = batch.sum_rates(
-            batch.model.information + change, ascent.missing(cache)[batch.slots]
-        )
+        rates = batch.sum_rates(batch.model.information + change, missing[batch.slots])
         values.append(rates - np.sum(multipliers * change, axis=1) / 2)
-    predicted, objective = BITS * (ascent.total(values) - penalty), problem.objective(point)
-    return float(abs(predicted - objective) / max(predicted, objective, 1e-300))
+    return ascent.total(values)

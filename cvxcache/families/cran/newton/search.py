@@ -26,11 +26,12 @@ def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool)
         climb = partial(_climb, problem, run, each)
         if not restarts:
             return climb(start, "ascent", free=free, barrier=0.1)
-        point = climb(start, "first start", free=free, barrier=0.1, limit=RACE)
+        first = _thinned(problem, start) if run.start is None and run.best is None else start
+        point = climb(first, "first start", free=free, barrier=0.03, limit=RACE)
         beamformers = problem.start()["beamformers"]
-        for cache in _concentrated(problem) if free else ():
-            rival = {"cache": cache, "beamformers": beamformers}
-            point = climb(rival, "cache starts", free=True, barrier=0.1, limit=RACE)
+        for g, cache in enumerate(_concentrated(problem) if free else (), 1):
+            rival = _thinned(problem, {"cache": cache, "beamformers": beamformers})
+            point = climb(rival, f"caches in cluster {g}", free=True, barrier=0.1, limit=RACE)
         for pattern in _patterns(problem):
             rival = {"cache": point["cache"], "beamformers": beamformers * pattern[:, None]}
             point = _merge(problem, run, each, point, rival)
@@ -65,7 +66,8 @@ def _merge(problem: Cran, run: Run, each: Each, point: Point, rival: Point) -> P
     """Return `point`, with the beamformers that `rival` leads to in the cases where they win."""
     ascent = Ascent(problem, rival, free=False, barrier=0.1, each=each)
     held = problem.rates(point).sum(axis=1)
-    for k in range(1, min(RACE, run.max_iterations or RACE) + 1):
+    limit = RACE if run.max_iterations is None else min(RACE, run.max_iterations)
+    for k in range(1, limit + 1):
         run.check_time()
         rival = ascent(rival, k).point
         if k == HEAT and np.all(problem.rates(rival).sum(axis=1) < 0.85 * held):
@@ -74,6 +76,28 @@ def _merge(problem: Cran, run: Run, each: Each, point: Point, rival: Point) -> P
     merged = {**point, "beamformers": np.where(wins, rival["beamformers"], point["beamformers"])}
     run.offer(merged, "stream starts")
     return merged
+
+
+def _thinned(problem: Cran, point: Point) -> Point:
+    """Return a point with one stream fewer for the weakest cluster, if the array is crowded.
+
+    With fewer antennas than the stations have together, every stream costs the others dearly.
+    A cluster that holds the whole budget is spared.
+    """
+    _, stations, receive, transmit = problem.links.shape
+    if not _contested(problem) or min(receive, transmit) == 1 or transmit >= stations * receive:
+        return point
+    beamformers = point["beamformers"].copy()
+    strength = np.log(np.sum(abs(problem.links) ** 2, axis=(0, 2, 3)))
+    held = point["cache"].reshape(stations, -1).sum(axis=1) @ problem.membership
+    favoured = held > 0.99 * held.sum()
+    weakest = np.lexsort((strength @ problem.membership / problem.stations, favoured))[0]
+    beamformers[:, weakest, :, -1] *= FAINT
+    return {**point, "beamformers": beamformers}
+
+
+def _contested(problem: Cran) -> bool:
+    return len(problem.groups) < problem.stations.size
 
 
 def _concentrated(problem: Cran) -> Iterator[Array]:
@@ -91,12 +115,12 @@ def _concentrated(problem: Cran) -> Iterator[Array]:
 
 
 def _patterns(problem: Cran) -> Iterator[Array]:
-    """Yield amplitudes by (cluster, stream): one stream fewer, one cluster alone, one each."""
+    """Yield amplitudes by (cluster, stream): all, one fewer, one cluster alone, one each."""
     _, clusters, _, streams = problem.shapes()["beamformers"]
-    if clusters == 1 or len(problem.groups) > 1:
+    if not _contested(problem):
         return
     cluster, stream = np.indices((clusters, streams))
-    dropped = [(cluster == g) & (stream == streams - 1) for g in range(clusters)]
+    dropped = [stream < 0] + [(cluster == g) & (stream == streams - 1) for g in range(clusters)]
     dropped += [cluster != g for g in range(clusters)] + [stream > 0] * (streams > 1)
     for mask in {mask.tobytes(): mask for mask in dropped}.values():
         yield np.where(mask, FAINT, 1.0)
