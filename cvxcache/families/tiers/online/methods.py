@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -112,9 +113,9 @@ def builders() -> dict[str, Callable[..., "Subproblem[Any]"]]:
     from cvxcache.families.tiers.convex import TierSurrogate
     from cvxcache.families.tiers.online.convex import SlotSurrogate
 
-    def first(problem: Online) -> Any:
+    def first(problem: Online) -> Online:
         counts = next(filter(np.any, problem.observations()), np.ones(problem.popularity.size))
-        return problem.with_popularity(counts)
+        return replace(problem, popularity=counts)
 
     def slot(problem: Online) -> SlotSurrogate:
         return SlotSurrogate(first(problem))

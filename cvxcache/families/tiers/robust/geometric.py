@@ -131,6 +131,10 @@ class Condensed(Subproblem[Robust]):
         with _quiet():
             return super().at(point)
 
+    def explain(self) -> str:
+        with _quiet():
+            return super().explain()
+
 
 class GeometricForm(Condensed):
     """Problem 6 as printed, for CVXPY's `gp=True`, which compiles it entry by entry."""
@@ -143,10 +147,18 @@ class GeometricForm(Condensed):
         chance, above, below, minus, plus, value, divisor = v.values()
         lower, (credit0, supply0) = self.model.limits.lower, self.posynomials(c)
         floored = np.flatnonzero(lower)  # a GP's coefficients are positive: 0 drops its term
-        credit = cp.hstack([*(lower[n] * above[n] for n in floored), plus])
+        credit = cp.hstack(
+            [cp.multiply(lower[floored], above[floored]), plus] if floored.size else [plus]
+        )
         debit = value + self.upper @ below + minus
         supply = cp.vstack([chance / divisor, below, minus * np.ones(below.shape)])
-        crowding = (self.slope * self.share) @ chance + self.offset * np.ones(chance.shape)
+        # With a matrix product here, each entry of the sum would compile the whole product again.
+        crowding = cp.vstack(
+            [
+                sum((weight * chance[m] for m, weight in enumerate(theta)), start=eta)
+                for theta, eta in zip(self.slope * self.share, self.offset.ravel(), strict=True)
+            ]
+        )
         constraints = {
             "dual objective": debit <= monomial_bound(credit, credit0[[*floored, -1]]),
             "dual feasibility": above + plus <= monomial_bound(supply, supply0),
