@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import PathLike
 from cvxcache.families.tiers.model import MultiTier
@@ -26,9 +27,9 @@ def load_learner(path: PathLike) -> Learner:
         raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
     data = read_json(path)
     with naming(path):
-        version = data.get("format_version") if isinstance(data, dict) else None
-        if not isinstance(version, int) or version < 1 or "learner" not in data:
+        if not isinstance(data, dict) or "learner" not in data:
             raise InputError("is not a saved learner; write one with a learner's `save`")
+        version = fields.integer("format_version", data.get("format_version"), least=1)
         if version > FORMAT_VERSION:
             raise InputError(
                 f"has format_version {version}, and this cvxcache reads up to {FORMAT_VERSION}; "

@@ -41,6 +41,12 @@ def test_names_indices_and_counts_are_one_slot(small, kind):
     assert np.array_equal(named, kind(replace(small, file_names=None)).observe([3, 1, 3]))
 
 
+def test_an_accent_may_be_spelt_either_way(small):
+    apart = replace(small, file_names=["a", "b", "ne\u0301", "d", "e"])
+    for model, name in [(small, "ne\u0301"), (apart, "né")]:
+        assert cc.StochasticSca(model).observe([name])[1].argmax() == 2
+
+
 @pytest.mark.parametrize(
     ("slot", "message"),
     [
@@ -104,6 +110,7 @@ def test_a_bad_setting_is_named(small, make, message):
     [
         (lambda d: d.pop("learner"), "is not a saved learner"),
         (lambda d: d.update(format_version=2), "upgrade cvxcache"),
+        (lambda d: d.update(format_version="one"), "format_version"),
         (lambda d: d.update(learner="other"), "damaged.*other"),
         (lambda d: d.update(state=[]), "state: expected an object"),
         (lambda d: d["state"].pop("gradient"), "state.gradient: missing"),

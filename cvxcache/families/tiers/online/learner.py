@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
+from unicodedata import normalize
 
 import numpy as np
 
@@ -127,7 +128,8 @@ class Learner(ABC):
 
     @cached_property
     def _index(self) -> dict[str, int]:
-        return {name: n for n, name in enumerate(self.network.file_names or ())}
+        exact = {name: n for n, name in enumerate(self.network.file_names or ())}
+        return {normalize("NFC", name): n for name, n in exact.items()} | exact
 
     def _count(self, requests: Iterable[object]) -> Array:
         if isinstance(requests, str | bytes | Mapping) or not isinstance(requests, Iterable):
@@ -135,7 +137,9 @@ class Learner(ABC):
         files, given = self.network.popularity.size, list(requests)
         if self._index:
             try:
-                given = [self._index[str(name)] for name in given]
+                # A log's reader composes accents, which the caller's names may keep apart.
+                names = (n if n in self._index else normalize("NFC", n) for n in map(str, given))
+                given = [self._index[name] for name in names]
             except KeyError as error:
                 raise InputError(
                     f"requests: {error} is not among the files' names; the catalogue is fixed, "
