@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from cvxcache.core.fields import Array
-from cvxcache.core.loop import MONOTONE_SLACK, Step, Update, iterate
+from cvxcache.core.loop import MONOTONE_SLACK, Step, iterate
 from cvxcache.core.problem import Point, improvement
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
@@ -131,7 +131,7 @@ def nominal(problem: Robust, run: Run) -> Point:
     return point
 
 
-def _block_sweep(problem: Robust, run: Run) -> Update:
+def _block_sweep(problem: Robust, run: Run) -> Callable[[Point, int], Point]:
     """Return one iteration: each tier's row, with the threshold, maximised in turn."""
     tiers = range(problem.cache.size)
     blocks = []
