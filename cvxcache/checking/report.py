@@ -25,8 +25,9 @@ class Trial:
     ----------
     reason
         Why it failed: "raised", "mutated", "malformed", "infeasible", "suboptimal" or
-        "past-bound". Why it is inconclusive: "inaccurate" or "beaten". On a pass, "local" for a
-        stationary point behind the best known, or else empty.
+        "past-bound". Why it is inconclusive: the reference is "inaccurate" or "beaten", or it
+        is "undecided" whether the answer is a local optimum. On a pass, "local" for a stationary
+        point behind the best known, or else empty.
     behind
         How much worse the objective is than the reference's, relatively; negative if better.
         None without a feasible answer and a reference that vouches for itself.

@@ -33,6 +33,7 @@ def shrink(subject: Subject, solver: Solver, failure: Trial, size: int) -> Trial
     failure = next(filter(None, map(attempt, drawn)), failure)
     while found := next(filter(None, map(attempt, subject.smaller(failure.instance))), None):
         failure = found
+    left = subject.patience
     for name in failure.instance:
         rounded = ({**failure.instance, name: x} for x in _roundings(failure.instance[name]))
         failure = next(filter(None, map(attempt, rounded)), failure)

@@ -44,7 +44,7 @@ def check_solver(
         A subproblem's name, such as "multitier/water-filling", or a `Comparison` of your own.
         A problem's name, for its random models; or one model.
     instances, size
-        How many to draw (100 of a subproblem, 20 of a problem), and the largest one's size.
+        How many to draw (200 of a subproblem, 20 of a problem), and the largest one's size.
     tolerance
         How far the objective may be behind the reference's, relatively. By default the
         subproblem's own. On a whole problem the default is 1e-4, or any stationary point.

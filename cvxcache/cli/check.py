@@ -77,7 +77,7 @@ def export(
     folder: Annotated[Path, typer.Argument(help="Made if it is not there.")],
     format: Annotated[str, typer.Option(help="npz or mat.")] = "npz",
     instances: Annotated[
-        int | None, typer.Option(help="By default 100 of a subproblem, or 20 of a problem.")
+        int | None, typer.Option(help="By default 200 of a subproblem, or 20 of a problem.")
     ] = None,
     size: SizeOption = 30,
     seed: Annotated[int, typer.Option(help="Seeds the instances.")] = 0,

@@ -26,8 +26,8 @@ _LEVERAGE = 100
 class Part(Subject):
     """A `Comparison`. Each conic solver is asked in turn, until one settles the instance."""
 
-    instances = 100
-    patience = 300
+    instances = 200
+    patience = 200
 
     def __init__(
         self,

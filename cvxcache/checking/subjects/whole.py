@@ -1,6 +1,7 @@
 """A whole problem, which is not convex: a correct solver may stop at a local optimum."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -12,8 +13,8 @@ from cvxcache.checking.report import Trial
 from cvxcache.checking.solution import Check, assess, is_game, read_point
 from cvxcache.checking.subjects.base import Solver, Subject, failed
 from cvxcache.core.comparison import Instance, Reference
-from cvxcache.core.errors import InputError, SolverError
-from cvxcache.core.problem import Problem
+from cvxcache.core.errors import InputError, MethodWarning, SolverError
+from cvxcache.core.problem import Problem, improvement
 from cvxcache.core.registry import Definition, definition_of
 from cvxcache.core.result import Result
 from cvxcache.core.solve import solve
@@ -21,14 +22,14 @@ from cvxcache.core.solve import solve
 _NEAR = 1e-4
 _STATIONARY = 1e-3
 _HOPELESS = 0.5
-"""Sending nothing at all can be stationary. This far behind, that is no defence."""
+"""Sending nothing is stationary. This far behind, a local optimum must also beat the start."""
 
 
 class Whole(Subject):
     """The random models of a registered problem. An instance is a model's `to_data`."""
 
     instances = 20
-    patience = 25
+    patience = 36
 
     def __init__(
         self, name: str, known: Definition, tolerance: float | None, feasibility: float
@@ -48,6 +49,15 @@ class Whole(Subject):
         if self.known.draw is None:
             raise InputError(f"{self.name}: draws no random models; give a model of your own")
         return self.known.draw(rng, size).to_data()
+
+    def smaller(self, instance: Instance) -> Iterator[Instance]:
+        """Drop runs of the longest axis, usually the files. The model refuses what is no model."""
+        arrays = {name: x for name, x in instance.items() if isinstance(x, np.ndarray) and x.ndim}
+        count = max((x.shape[-1] for x in arrays.values()), default=0)
+        along = {name: x for name, x in arrays.items() if x.shape[-1] == count}
+        for parts in dict.fromkeys(min(n, count) for n in (2, 4, 8) if count > 1):
+            for run in np.array_split(np.arange(count), parts):
+                yield {**instance, **{k: np.delete(x, run, axis=-1) for k, x in along.items()}}
 
     def prepare(
         self, solver: Solver, instance: Instance
@@ -73,14 +83,16 @@ class Whole(Subject):
             ours = None
         found = assess(model, point, ours, None, self.feasibility, [])
         return replace(
-            self._verdict(instance, found, is_game(model), ours),
+            self._verdict(instance, model, found, ours),
             behind=found.behind if found.feasible else None,
             violation=max(found.violations.values(), default=0.0),
             answer=point,
             reference=model.decode(ours.variables) if ours else {},
         )
 
-    def _verdict(self, instance: Instance, found: Check, game: bool, ours: Result | None) -> Trial:
+    def _verdict(
+        self, instance: Instance, model: Problem, found: Check, ours: Result | None
+    ) -> Trial:
         trial = partial(Trial, instance=instance)
         residual = np.inf if found.stationarity is None else found.stationarity
         if not found.feasible:
@@ -88,7 +100,7 @@ class Whole(Subject):
         if not found.passed:
             past = found.gap is not None and found.gap < 0
             return failed(instance, "past-bound" if past else "suboptimal", found.message)
-        if game:
+        if is_game(model):
             limit = self.tolerance if self.strict else _STATIONARY
             if residual <= limit:
                 return trial(verdict="passed")
@@ -98,7 +110,9 @@ class Whole(Subject):
             return trial(verdict="inconclusive", reason="inaccurate", message="our solve failed")
         if found.behind <= self.tolerance:
             return trial(verdict="passed")
-        if not self.strict and residual <= _STATIONARY and found.behind < _HOPELESS:
+        gain = improvement(model.sense, found.objective, model.objective(model.start()))
+        excusable = not self.strict and (found.behind < _HOPELESS or gain > 0)
+        if excusable and residual <= _STATIONARY:
             return trial(verdict="passed", reason="local")
         message = (
             f"{found.sense}imising, the objective is {found.objective:.10g}, and our best is "
@@ -108,6 +122,8 @@ class Whole(Subject):
             message += f"; the stationarity residual is {residual:.2g}"
         if not self.strict:
             message += "\nif the solver promises only to come near, say how near with `tolerance`"
+        if excusable and found.stationarity is None:  # it may be a local optimum, or may not
+            return trial(verdict="inconclusive", reason="undecided", message=message)
         return failed(instance, "suboptimal", message)
 
 
@@ -133,7 +149,8 @@ class Given(Whole):
 
 def _best(model: Problem) -> Result:
     """Solve, and pass on Ctrl-C, which `solve` takes for itself."""
-    ours = solve(model)
+    with warnings.catch_warnings(action="ignore", category=MethodWarning):
+        ours = solve(model)
     if ours.status == "interrupted":
         raise KeyboardInterrupt
     return ours
