@@ -43,7 +43,7 @@ def allocate(
     if unseen is not None:
         held = {**unseen.start(), "cache": point["cache"]}
         inner = run.inner(unseen)
-        inner.callback = run.callback
+        inner.tolerance, inner.callback = run.tolerance, run.callback
         delivered = optimise(unseen, inner, held, free=False)
         rates = unseen.sample_rates(delivered)
         run.metrics |= {

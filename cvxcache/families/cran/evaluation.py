@@ -1,5 +1,6 @@
 """Caches judged on channels that they were not optimised for."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +22,9 @@ def evaluate_cache(
     channels: Any = None,
     method: str = "best",
     engine: str | None = None,
+    options: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    tolerance: float | None = None,
     time_limit: float | None = None,
 ) -> Result:
     """Hold `cache` fixed, and design the delivery beamformers for fresh channels.
@@ -37,6 +40,8 @@ def evaluate_cache(
         Your own, of shape (sample, station, receive, transmit).
     method
         How to deliver: "best", "sca" (Algorithm 4), "time-division" or "no-interference".
+    engine, options, tolerance, time_limit
+        As for `solve`.
     seed
         Seeds the draw, which is independent of the problem's samples. By default the problem's.
     """
@@ -46,7 +51,10 @@ def evaluate_cache(
         raise InputError("method: uniform would replace the cache; its delivery is that of 'best'")
     fresh = fresh_problem(problem, samples, channels, seed)
     held = fields.array("cache", cache, problem.capacity.shape).tolist()
-    return solve(fresh, method, engine=engine, time_limit=time_limit, options={"cache": held})
+    options = {**(options or {}), "cache": held}
+    return solve(
+        fresh, method, engine=engine, options=options, tolerance=tolerance, time_limit=time_limit
+    )
 
 
 def fresh_problem(

@@ -10,12 +10,15 @@ from cvxcache.core.loop import iterate
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
 from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.ascent import Ascent, Each, threads
+from cvxcache.families.cran.newton.ascent import DECAY, Ascent, Each, threads
 
-RACE = 25
-"""Iterations after which starts are compared."""
-HEAT = 5
-"""Iterations after which a pattern of streams that is far behind in every case is dropped."""
+Entry = tuple[Array, Array]
+"""Each case's sum rate, and its beamformers."""
+
+RACE = 12
+"""Iterations after which the starts for the caches are compared. The winner gets as many again."""
+HEAT, FINAL, FINALISTS = 6, 19, 3
+"""Each pattern of streams gets a heat's iterations, and each case's leaders then get a final's."""
 FAINT = 1e-3
 """The amplitude left to a dropped stream, from which it can grow back."""
 
@@ -32,9 +35,8 @@ def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool)
         for g, cache in enumerate(_concentrated(problem) if free else (), 1):
             rival = _thinned(problem, {"cache": cache, "beamformers": beamformers})
             point = climb(rival, f"caches in cluster {g}", free=True, barrier=0.1, limit=RACE)
-        for pattern in _patterns(problem):
-            rival = {"cache": point["cache"], "beamformers": beamformers * pattern[:, None]}
-            point = _merge(problem, run, each, point, rival)
+        point = climb(point, "best start", free=free, barrier=0.01, limit=RACE)
+        point = _race_streams(problem, run, each, point, beamformers)
         return climb(point, "polish", free=free, barrier=0.003)
 
 
@@ -62,20 +64,39 @@ def _climb(
     )
 
 
-def _merge(problem: Cran, run: Run, each: Each, point: Point, rival: Point) -> Point:
-    """Return `point`, with the beamformers that `rival` leads to in the cases where they win."""
-    ascent = Ascent(problem, rival, free=False, barrier=0.1, each=each)
-    held = problem.rates(point).sum(axis=1)
-    limit = RACE if run.max_iterations is None else min(RACE, run.max_iterations)
-    for k in range(1, limit + 1):
-        run.check_time()
-        rival = ascent(rival, k).point
-        if k == HEAT and np.all(problem.rates(rival).sum(axis=1) < 0.85 * held):
-            break
-    wins = (problem.rates(rival).sum(axis=1) > held)[:, None, None, None]
-    merged = {**point, "beamformers": np.where(wins, rival["beamformers"], point["beamformers"])}
-    run.offer(merged, "stream starts")
-    return merged
+def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers: Array) -> Point:
+    """Return `point`, with the beamformers that a pattern leads to in the cases where they win."""
+
+    def entry(beams: Array, barrier: float = 0.0, limit: int = 0) -> Entry:
+        rival = {"cache": point["cache"], "beamformers": beams}
+        if limit:
+            ascent = Ascent(problem, rival, free=False, barrier=barrier, each=each)
+            for k in range(1, min(limit, run.max_iterations or limit) + 1):
+                run.check_time()
+                rival = ascent(rival, k).point
+        return problem.rates(rival).sum(axis=1), rival["beamformers"]
+
+    leaders: list[Entry] = []
+    for pattern in _patterns(problem):
+        beaten = entry(beamformers * pattern[:, None], 0.1, HEAT)
+        for place, leader in enumerate(leaders):
+            leaders[place], beaten = _ranked(leader, beaten)
+        leaders = [*leaders, beaten][:FINALISTS]
+    held = entry(point["beamformers"])
+    for _, beams in leaders:
+        held, _ = _ranked(held, entry(beams, 0.1 * DECAY**HEAT, FINAL))
+        point = {**point, "beamformers": held[1]}
+        run.offer(point, "stream starts")
+    return point
+
+
+def _ranked(first: Entry, second: Entry) -> tuple[Entry, Entry]:
+    """Return the better and the worse of two entries, case by case."""
+    swap = (second[0] > first[0])[:, None, None, None]
+    return (
+        (np.maximum(first[0], second[0]), np.where(swap, second[1], first[1])),
+        (np.minimum(first[0], second[0]), np.where(swap, first[1], second[1])),
+    )
 
 
 def _thinned(problem: Cran, point: Point) -> Point:
