@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import cvxcache as cc
 from benchmarks.harness import Target, report, timed
 
@@ -18,7 +20,7 @@ def targets() -> Iterator[Target]:
     result, solve_time = timed(lambda: cc.solve(dense))
     placements = {
         "the optimal placement": result.variables["placement"],
-        "all 500 files stored": dense.nearest(dense.popularity * [[1], [1]])["placement"],
+        "all 500 files stored": dense.nearest(np.tile(dense.popularity, (2, 1)))["placement"],
     }
     for name, placement in placements.items():
         _, seconds = timed(partial(finite.general, placement))

@@ -71,21 +71,22 @@ def stored_with_load(law: Combinations, silent: Array, files: Array) -> Array:
     factor away from zero, so that a file's own can be divided out.
     """
     count, size = law.files.shape
-    used, columns = np.unique(np.append(files, law.files), return_inverse=True)
+    stored = np.bincount(np.append(files, law.files)) > 0
+    used, column = np.flatnonzero(stored), np.cumsum(stored) - 1
     require_memory(
         50.0 * size * (count + used.size),
         f"Theorem 1 for {used.size:,} files and caches of {size:,}",
         "leave out user_density",
     )
     members = sparse.csr_array(
-        (np.ones(count * size), columns[files.size :], size * np.arange(count + 1)),
+        (np.ones(count * size), column[law.files.ravel()], size * np.arange(count + 1)),
         shape=(count, used.size),
     )
     length = size | 1
     turn = np.exp(-2j * np.pi * fft.rfftfreq(length))
     factors = silent[used, None] + (1 - silent[used, None]) * turn
     whole = np.exp(members @ np.log(factors)) * law.probability[:, None]
-    others = (members.T @ whole / factors)[columns[: files.size]]
+    others = (members.T @ whole / factors)[column[files]]
     return np.maximum(fft.irfft(others, length)[:, :size], 0)
 
 
