@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+import cvxcache as cc
 from cvxcache.cli import main
 
 SHARED = Path(__file__).resolve().parent.parent / "shared"
@@ -42,3 +43,16 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small_tiers():
+    """A two-tier, twelve-file `multitier` model that solves in a moment on either engine."""
+    return cc.MultiTier(
+        popularity=[rank**-0.8 for rank in range(1, 13)],
+        density=[1e-6, 2e-5],
+        power=[40, 1],
+        sir_threshold=[0.5, 0.1],
+        cache=[4, 2],
+        path_loss_exponent=3.5,
+    )

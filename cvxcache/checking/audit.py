@@ -11,7 +11,9 @@ from cvxcache.core import fields
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.loop import blend
 from cvxcache.core.problem import Point, Problem, violated
+from cvxcache.core.registry import definition_of
 from cvxcache.core.solve import subproblem
+from cvxcache.core.subproblem import Subproblem
 
 _GRADIENT_TOLERANCE = 1e-3
 _SIDE_STEPS = (1.0, 0.3, 0.03)
@@ -79,20 +81,15 @@ def audit(
     Parameters
     ----------
     name, at, options
-        The subproblem and the first iterate, as in `subproblem`.
+        The subproblem, by default the first surrogate, and the first iterate: see `subproblem`.
     iterates, directions
         How many iterates to test, and how many random directions from each. The direction of
         the subproblem's own optimum is tested too.
     tolerance
         Relative to the objective's size.
     """
-    builder = subproblem(problem, name, at=at, options=options)
+    builder = _claimant(problem, name, at, options)
     builder.parametrised = False  # each probe is a new problem, so compiling gains nothing
-    if builder.kind == "other":
-        raise InputError(
-            f"{type(builder).__name__}: does not claim to be a bound or a tangent of the "
-            "objective, so there is nothing to audit; name another subproblem"
-        )
     rng = np.random.default_rng(fields.integer("seed", seed))
     probe, point, tried = Probe(builder), builder.point, 0
     flaws: dict[str, Flaw] = {}
@@ -110,6 +107,24 @@ def audit(
     tests = ["tightness", "side"][: 1 + (builder.kind == "bound")]
     return Audit(
         tuple(flaws.values()), (*tests, *["gradient"] * (not probe.integer), "constraint"), tried
+    )
+
+
+def _claimant(
+    problem: Problem,
+    name: str | None,
+    at: Mapping[str, Any] | None,
+    options: Mapping[str, Any] | None,
+) -> Subproblem[Any]:
+    """Return the named subproblem, or else the first one that claims to be a surrogate."""
+    known = definition_of(problem)
+    for candidate in [name] if name or options else [*known.joint, *known.builders()]:
+        builder = subproblem(problem, candidate, at=at, options=options)
+        if builder.kind != "other":
+            return builder
+    raise InputError(
+        f"{name or problem.name}: nothing here claims to be a bound or a tangent of the "
+        "objective, so there is no surrogate to audit; check_solver tests a subproblem's solver"
     )
 
 

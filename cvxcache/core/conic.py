@@ -19,7 +19,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "HIGHS": {"mip_rel_gap": 1e-9},
 }
 _TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
-_INACCURATE = (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
 _SCS_INTERRUPTED = -5
 
 ACCEPTED_VIOLATION = 1e-6
@@ -80,7 +79,10 @@ def solve(
         if factor != 1.0:
             posed = cp.Problem(factor * problem.objective, problem.constraints)
         status = _attempt(posed, name, settings, gp=gp, ignore_dpp=posed is not problem)
-        if status == cp.OPTIMAL or (status in _INACCURATE and _feasible(problem) and descends()):
+        # An answer cut short by an iteration limit can be far off, so it is a last resort.
+        last = perf_counter() >= deadline or (name, rescale) == attempts[-1]
+        rough = status == cp.OPTIMAL_INACCURATE or (status == cp.USER_LIMIT and last)
+        if status == cp.OPTIMAL or (rough and _feasible(problem) and descends()):
             fallback = f"{', '.join(failures)}; used {label}" if failures else None
             return Report(name, status == cp.OPTIMAL, fallback, factor)
         failures.append(f"{label} ended {status}")
@@ -97,6 +99,7 @@ def _attempt(
     """Return the solver's status, going through its raw answer so that Ctrl-C is not lost."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
         try:
             data, chain, inverse = problem.get_problem_data(
                 solver, gp=gp, ignore_dpp=ignore_dpp, solver_opts=settings

@@ -1,6 +1,7 @@
 """A subproblem in words: its variables, labelled parts, curvature, cones and size."""
 
 import inspect
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from cvxcache.core.curvature import curvature, sides
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
 
+_MOST_GP_VARIABLES = 300
 _KINDS = {
     "bound": "tangent to the true objective and never better than it, so a full step is safe",
     "tangent": "tangent to the true objective, so a short enough step improves it",
@@ -51,7 +53,12 @@ def explain(subproblem: "Subproblem[Any]") -> str:
 def _conic_form(subproblem: "Subproblem[Any]") -> list[list[str]]:
     problem, gp = subproblem.problem, subproblem.formulation.gp
     integer = problem.is_mixed_integer()
-    data, _, _ = problem.get_problem_data("SCIPY" if integer else "CLARABEL", gp=gp)
+    if gp and (size := sum(x.size for x in problem.variables())) > _MOST_GP_VARIABLES:
+        why = "not counted: gp=True compiles entry by entry, which takes minutes at this size"
+        return [["rules", "DGP"], ["variables", f"{size:,}"], ["cones", why]]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
+        data, _, _ = problem.get_problem_data("SCIPY" if integer else "CLARABEL", gp=gp)
     dims = data["dims"]
     matrices = [data[key] for key in ("A", "G") if data.get(key) is not None]
     cones = [f"{dims.zero:,} zero", f"{dims.nonneg:,} non-negative", f"{dims.exp:,} exponential"]

@@ -1,8 +1,10 @@
 """A built-in problem with the user's own constraints and objective terms."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
+from itertools import chain
 from typing import Any
 
 import cvxpy as cp
@@ -37,9 +39,14 @@ def extend(
     --------
     >>> extend(problem, constraints={"floor": lambda v: v["placement"] >= 0.01})
     """
-    return Extended(
-        problem, parts.labelled("constraints", constraints), parts.labelled("terms", terms)
-    )
+    added = parts.labelled("constraints", constraints), parts.labelled("terms", terms)
+    earlier: tuple[Mapping[str, Part], Mapping[str, Part]] = {}, {}
+    if isinstance(problem, Extended):
+        problem, earlier = problem.base, (problem.constraints.parts, problem.terms)
+    for label, count in Counter(chain(*earlier, *added)).items():
+        if count > 1:
+            raise InputError(f"label {label!r}: is added twice; choose another for one of them")
+    return Extended(problem, {**earlier[0], **added[0]}, {**earlier[1], **added[1]})
 
 
 class Extended(Problem):
