@@ -19,6 +19,14 @@ def test_one_tier_that_knows_nothing_caches_uniformly(network):
     assert result.variables["placement"] == pytest.approx(np.full((1, 4), 0.25), abs=1e-6)
 
 
+@pytest.mark.parametrize("cache", [0, 4])
+def test_an_empty_or_full_cache_has_no_price(network, cache):
+    network["cache"] = [cache, 1]
+    robust, plain = cc.solve(cc.Robust(**network, relative=0)), cc.solve(cc.MultiTier(**network))
+    assert robust.metrics["cache_prices"][0] is None
+    assert robust.metrics["cache_prices"][1] == pytest.approx(plain.metrics["cache_prices"][1])
+
+
 def test_both_forms_run_from_the_command_line(cli, scenario):
     command = ("solve", scenario("relative = 0.3"), "--method", "cgp", "--max-iterations", 2)
     log, gp = (

@@ -13,7 +13,7 @@ from cvxcache.core.problem import Point, improvement
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.tiers.baselines import BASELINES, most_popular
-from cvxcache.families.tiers.bound import MOST_TIERS, Dual
+from cvxcache.families.tiers.bound import MOST_TIERS, Dual, reported_prices
 from cvxcache.families.tiers.methods import GOOD_GAP, bsum
 from cvxcache.families.tiers.robust import bound
 from cvxcache.families.tiers.robust.closed_form import maximise_block
@@ -70,7 +70,7 @@ def best(
     else:
         dual = Dual(problem.with_popularity(problem.limits.flattest()), run.check_time)
         run.prove(dual.bound)
-        run.metrics["cache_prices"] = dual.prices
+        run.metrics["cache_prices"] = reported_prices(problem, dual.prices)
         polish(leading(dual.placements(run.rng)), "flattest popularity")
     if gap(point) > LOOSE_GAP and splits and problem.cache.size <= bound.MOST_TIERS:
         cover = bound.Cover(problem, run.check_time)
