@@ -53,7 +53,9 @@ def test_no_start_passes_the_bound(seed):
     rng = np.random.default_rng([seed, 2])
     problem = draw_multitier(rng, int(rng.integers(1, 25)))
     best = cc.solve(problem)
-    runs = [cc.solve(problem, "bsum", start=problem.start(rng), max_iterations=40) for _ in range(6)]
+    runs = [
+        cc.solve(problem, "bsum", start=problem.start(rng), max_iterations=40) for _ in range(6)
+    ]
     assert max(run.objective for run in runs) <= best.bound
 
 

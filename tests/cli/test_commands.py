@@ -116,7 +116,8 @@ def test_list_shows_the_methods_and_their_options(cli):
 @pytest.mark.parametrize("name", [name for name in problem_names() if name != "cran"])
 def test_explain_describes_each_methods_subproblems(cli, name):
     methods = definition(name).methods
-    for method in {m.subproblems: key for key, m in methods.items()}.values():
+    usable = {m.subproblems: key for key, m in methods.items() if key != "equal-cache"}
+    for method in usable.values():  # the preset's caches are unequal
         done = cli("explain", name, "--method", method)
         wanted = "cones" if methods[method].subproblems else "solves no convex subproblem"
         assert done.status == 0 and wanted in done.out, (method, done.err)

@@ -19,7 +19,9 @@ def test_one_full_tier_has_the_classical_coverage():
 def test_files_keep_the_users_order_and_names(small_tiers):
     order = np.random.default_rng(0).permutation(12)
     names = [f"00{n}" for n in order]
-    mixed = cc.solve(replace(small_tiers, popularity=small_tiers.popularity[order], file_names=names))
+    mixed = cc.solve(
+        replace(small_tiers, popularity=small_tiers.popularity[order], file_names=names)
+    )
     expected = cc.solve(small_tiers).variables["placement"][:, order]
     assert mixed.variables["placement"] == pytest.approx(expected, abs=1e-6)
     assert list(mixed.names["files"]) == names
@@ -74,3 +76,17 @@ def test_too_many_tiers_get_an_answer_and_no_bound(small_tiers):
 def test_a_wrong_array_is_named(small_tiers, change, message):
     with pytest.raises(cc.InputError, match=message):
         replace(small_tiers, **change)
+
+
+def test_best_follows_a_ridge_that_plain_sweeps_crawl_along():
+    """At a low threshold the two tiers nearly substitute for each other."""
+    problem = cc.MultiTier(
+        popularity=np.arange(1, 13) ** -0.55,
+        density=[5e-7, 3e-6],
+        power=[40, 1],
+        sir_threshold=[0.0056, 0.0042],
+        cache=[4, 3],
+        path_loss_exponent=4,
+    )
+    plain, best = cc.solve(problem, "bsum"), cc.solve(problem, options={"starts": 1})
+    assert best.objective >= plain.objective and best.iterations < plain.iterations / 3

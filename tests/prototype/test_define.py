@@ -38,7 +38,7 @@ def test_multistart_finds_the_deeper_well():
     result = cc.solve(wells(), options={"starts": 4})
     assert result.variables["x"] == pytest.approx(deep, abs=1e-3)
     assert len(set(result.history.phase)) == 4 and len(cc.plot(result).axes) == 2
-    assert cc.check(result.model, result.variables).stationarity < 1e-6
+    assert cc.check(result.model, result.variables, best=False).stationarity < 1e-6
 
 
 def test_a_mere_tangent_is_searched():

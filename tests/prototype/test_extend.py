@@ -74,8 +74,8 @@ def test_every_problem_respects_a_cap(name, variable, share):
     capped = cc.extend(problem, constraints={"cap": lambda v: v[variable] <= cap})
     result = cc.solve(capped, max_iterations=40)
     assert capped.decode(result.variables)[variable].max() == pytest.approx(cap, rel=0.05)
-    assert cc.check(capped, result.variables).feasible
-    assert not cc.check(capped, free.variables).feasible
+    assert cc.check(capped, result.variables, best=False).feasible
+    assert not cc.check(capped, free.variables, best=False).feasible
     with pytest.raises(cc.InputError, match="closed-form engine ignores the added"):
         cc.solve(capped, engine="closed-form")
 
@@ -88,7 +88,9 @@ def test_a_constrained_game_ends_where_no_player_gains_alone():
     for player, total in enumerate(game.cache):
 
         def loss(row, player=player):
-            return -game.utilities(np.where(np.arange(2)[:, None] == player, row, placement))[player]
+            return -game.utilities(np.where(np.arange(2)[:, None] == player, row, placement))[
+                player
+            ]
 
         alone = minimize(
             loss,

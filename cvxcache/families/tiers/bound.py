@@ -17,6 +17,12 @@ MOST_TIERS = 8
 """The cube has M·2^(M-1) edges, so there is no bound for more tiers than this."""
 
 
+def reported_prices(model: TierProblem, prices: Array) -> list[float | None]:
+    """Return each tier's price, or None where an empty or all-holding cache has a whole range."""
+    known = (model.stored > 0) & (model.stored < model.popularity.size)
+    return [float(price) if one else None for price, one in zip(prices, known, strict=True)]
+
+
 class Dual:
     """The Lagrangian dual of (8) for a model's popularity, minimised over the prices.
 

@@ -1,5 +1,6 @@
 """The methods for a known popularity, shared by `multitier` and `multicast`."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import chain, islice
@@ -15,7 +16,7 @@ from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.tiers import closed_form
 from cvxcache.families.tiers.baselines import most_popular
-from cvxcache.families.tiers.bound import MOST_TIERS, Dual
+from cvxcache.families.tiers.bound import MOST_TIERS, Dual, reported_prices
 from cvxcache.families.tiers.model import TierProblem
 
 if TYPE_CHECKING:
@@ -31,12 +32,7 @@ def best(problem: TierProblem, run: Run, *, starts: Annotated[int, Field(ge=1)] 
     if problem.cache.size <= MOST_TIERS:
         dual = Dual(problem, run.check_time)
         run.prove(dual.bound)
-        # A cache that is empty or holds every file has a whole range of prices.
-        priceable = (problem.stored > 0) & (problem.stored < problem.popularity.size)
-        run.metrics["cache_prices"] = [
-            float(price) if known else None
-            for price, known in zip(dual.prices, priceable, strict=True)
-        ]
+        run.metrics["cache_prices"] = reported_prices(problem, dual.prices)
         priced = map(problem.nearest, islice(dual.placements(run.rng), problem.cache.size + 4))
     else:
         run.note(f"there is no bound for more than {MOST_TIERS} tiers")
@@ -46,7 +42,8 @@ def best(problem: TierProblem, run: Run, *, starts: Annotated[int, Field(ge=1)] 
     sweep = block_sweep(problem, run)
     candidates = chain(given, priced, [problem.start()], random)
     for number, start in enumerate(islice(candidates, len(given) + starts), 1):
-        point = iterate(run, sweep, start, monotone=True, phase=f"start {number}")
+        update = _extrapolated(problem, sweep)
+        point = iterate(run, update, start, monotone=True, phase=f"start {number}")
         gap = 1.0 if run.bound is None else improvement("max", run.bound, problem.objective(point))
         if gap <= GOOD_GAP:
             break
@@ -101,6 +98,29 @@ def block_sweep(problem: TierProblem, run: Run) -> Update:
         return point
 
     return sweep
+
+
+def _extrapolated(problem: TierProblem, sweep: Update) -> Update:
+    """Return `sweep`, carried on along its last move for as long as the objective rises.
+
+    Tiers that nearly substitute for each other make a ridge, along which plain sweeps crawl.
+    """
+    swept: deque[Array] = deque(maxlen=2)
+
+    def update(point: Point, k: int) -> Point:
+        point = sweep(point, k)
+        swept.append(point["placement"])
+        if k < 4:  # most starts have converged by now
+            return point
+        value, move = problem.objective(point), swept[1] - swept[0]
+        for doublings in range(12):
+            further = problem.nearest(swept[1] + 2.0 ** (doublings - 1) * move)
+            if (reached := problem.objective(further)) <= value:
+                break
+            point, value = further, reached
+        return point
+
+    return update
 
 
 def _maximiser(problem: TierProblem, run: Run, tier: int | None) -> Callable[[Point], Point]:

@@ -6,30 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.core.subproblem import Formulation
-from cvxcache.families.tiers.convex import TierSurrogate, filling_coefficients
+from cvxcache.families.tiers.convex import TierSurrogate
 from cvxcache.families.tiers.model import TierProblem
 
 
 class Response(TierSurrogate):
-    """Problem 6 of Wang et al.: one `tier` maximises its own utility, with the others held."""
+    """Problem 6 of Wang et al.: one `tier` maximises its own utility, with the others held.
+
+    With `tier=None` every player responds at once, each to the others' rows at the iterate.
+    """
 
     def __init__(
-        self, model: TierProblem, *, tier: int = 0, parametrised: bool | None = None
+        self, model: TierProblem, *, tier: int | None = 0, parametrised: bool | None = None
     ) -> None:
         super().__init__(model, tier=tier, parametrised=parametrised)
         self.kind = "other"
 
-    def coefficients(self, point: Point) -> Mapping[str, Any]:
+    def pieces(self, point: Point) -> tuple[Array, Array, Array, Array, float]:
         success, rows = self.model.success, self.rows
-        others = np.array(point["placement"])
-        others[rows] = 0
+        others = (1 - np.eye(success.share.size))[rows] * success.share @ point["placement"]
         gain = self.model.popularity * success.share[rows, None]
         slope = (success.slope * success.share)[rows, None]
-        offset = success.divisor(others)[rows]
-        held = {"held": np.delete(others, rows, axis=0)} if len(others) > 1 else {}
-        return filling_coefficients(gain, slope, offset, np.zeros(gain.shape)) | held
+        offset = success.slope[rows, None] * others + success.offset[rows, None]
+        return gain, slope, offset, np.zeros(gain.shape), 0.0
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
         form = super().formulate(c)

@@ -16,6 +16,7 @@ DEFINITION = Definition(
     summary="Random caching with multicast, as a game among the tiers' operators",
     methods={"best-response": Method(best_response, BOTH, ("response",))},
     builders=builders,
+    joint=("responses",),
     scenario=GameScenario,
     preset=Path(__file__).with_name("preset.toml"),
     plots=PLOTS | {"utilities": utilities},

@@ -47,10 +47,10 @@ def best_response(
 
 
 def builders() -> dict[str, Callable[..., "Subproblem[Any]"]]:
-    """Return the builder of a best response."""
+    """Return the builders of one player's best response, and of everyone's at once."""
     from cvxcache.families.tiers.game.convex import Response
 
-    return {"response": Response}
+    return {"response": Response, "responses": partial(Response, tier=None)}
 
 
 def _responder(problem: Game, run: Run, player: int) -> Callable[[Point], Point]:

@@ -22,6 +22,13 @@ class Game(MulticastProblem):
     name = "game"
     quantity = "sum of the utilities"
     equilibrium = True
+    optimality_metrics = (
+        "stationarity",
+        "deviation_gains",
+        "equilibrium",
+        "condition",
+        "condition_holds",
+    )
 
     def utilities(self, placement: Array) -> Array:
         """Return each player's q_j of (17): the chance that a request succeeds through its tier."""
