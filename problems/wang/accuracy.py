@@ -67,13 +67,13 @@ def figure_2(study: Study) -> None:
     error = np.abs(table["success predicted"] - table["success mean"]).max()
     half = np.max(table["success high"] - table["success low"]) / 2
     study.claim(
-        "Theorem 1 matches the simulation",
+        "Theorem 1 matches the simulation (we take 0.01)",
         f"differs by at most {error:.4f}; the intervals are ±{half:.4f}",
         error < 0.01,
     )
     excess = table.where(snr=120, user_density=3e-5)["success mean"][0] / limit - 1
     study.claim(
-        "Corollary 1 is a good approximation from 120 dB and 3e-5 users per square metre",
+        "Corollary 1 is good (we take 5%) from 120 dB and 3e-5 users per square metre",
         f"the simulated success there is {excess:.1%} above it",
         abs(excess) < 0.05,
     )
@@ -110,13 +110,14 @@ def theorem_1_error(study: Study) -> None:
     }
     study.table(list(columns), zip(*columns.values(), strict=True))
     study.claim(
-        "Theorem 1 is accurate (carried over to 500 files)",
-        f"it errs by at most {np.abs(error / table['success mean']).max():.1%}",
+        "Theorem 1 matches the simulation, carried over to 500 files",
+        f"differs by at most {np.abs(error).max():.4f}, or "
+        f"{np.abs(error / table['success mean']).max():.1%}",
         np.abs(error).max() < 0.01,
     )
     excess = table.where(user_density=3e-5)["success mean"][0] / limit - 1
     study.claim(
-        "Corollary 1 is good from 3e-5 users per square metre (carried over to 500 files)",
+        "Corollary 1 is good from 3e-5 users per square metre, carried over to 500 files",
         f"the simulated success there is {excess:.0%} above it",
         abs(excess) < 0.05,
     )

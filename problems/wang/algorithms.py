@@ -78,18 +78,18 @@ def figure_3(study: Study) -> None:
             gradient = table["settled"][: len(steps)]
             bsum, game = (table.where(method=f"Algorithm {n}").rows[0] for n in (2, 4))
             study.claim(
-                f"Algorithm 1's rate depends strongly on its step (caches {first}, 35)",
+                f"Algorithm 1's rate depends strongly (we take twofold) on its step, at K1 = {first}",
                 f"it settles in {gradient.min()} to {gradient.max()} iterations",
                 gradient.max() > 2 * gradient.min(),
             )
             study.claim(
-                f"Algorithm 2 typically converges much faster than that (caches {first}, 35)",
+                f"Algorithm 2 is typically much (we take twice) faster, at K1 = {first}",
                 f"it settles in {bsum['settled']} iterations, against {np.median(gradient):.0f} at "
                 f"the median step; Algorithm 4 settles in {game['settled']}",
                 2 * bsum["settled"] < np.median(gradient),
             )
             study.claim(
-                f"Condition (29) is met (caches {first}, 35)",
+                f"Condition (29) is met, at K1 = {first}",
                 f"its left side is {game['condition']:.3g}, against 4",
                 game["condition_holds"],
             )
@@ -120,14 +120,14 @@ def figure_4(study: Study) -> None:
                 colour = f"C{list(times).index(name)}"
                 ax.semilogy(list(levels), times[name][-1], "o-", color=colour, label=name)
             ax.set(
-                xlabel=x,
+                xlabel="Zipf exponent" if x == "zipf" else x,
                 ylabel="processor time, ms",
                 title=f"K1 = K2 + {more}".removesuffix(" + 0"),
             )
             ax.legend(fontsize="small")
     swing = {name: max(t.max() / t.min() for t in panels) for name, panels in times.items()}
     study.claim(
-        "Computing times change little with the cache size or the Zipf exponent",
+        "Computing times change little (we take threefold) with the cache size or the Zipf exponent",
         "largest over least in a panel: " + ", ".join(f"{n} {s:.1f}" for n, s in swing.items()),
         max(swing.values()) < 3,
     )
@@ -143,7 +143,7 @@ def figure_4(study: Study) -> None:
         )
     ratio = np.divide(times["Algorithm 2"][2:], times["Algorithm 3"])
     study.claim(
-        "Algorithm 3 costs much less than Algorithm 2",
+        "Algorithm 3 costs much less than Algorithm 2 (we take half)",
         f"Algorithm 2 takes {ratio.min():.1f} to {ratio.max():.1f} times as long",
         ratio.min() > 2,
     )

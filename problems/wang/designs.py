@@ -28,9 +28,9 @@ def figure_5(study: Study) -> None:
     methods = DESIGNS | BASELINES | {"Algorithm 2": {"method": "bsum"}}
     tables = [study.sweep("multicast", {x: axes[x]}, methods=methods) for x in axes]
     with study.figure(panels=2) as panels:
-        for ax, table in zip(panels, tables, strict=True):
+        for ax, table, x in zip(panels, tables, ("K2", "Zipf exponent"), strict=True):
             table.plot(ax=ax)
-            ax.set_ylabel("success probability")
+            ax.set(xlabel=x, ylabel="success probability")
     by_size, by_zipf = ({m: t.where(method=m)["objective"] for m in methods} for t in tables)
     value = {m: np.append(by_size[m], by_zipf[m]) for m in methods}
     rise = min(np.diff(curve).min() for curve in (*by_size.values(), *by_zipf.values()))
@@ -40,18 +40,21 @@ def figure_5(study: Study) -> None:
         rise > 0,
     )
     baseline = np.max([value[m] for m in ("hybrid", *BASELINES)], axis=0)
+    places = np.array([f"K2 = {k}" for k in sizes] + [f"exponent {z}" for z in exponents])
     for design in ("joint", "competitive"):
         lead = value[design] / baseline - 1
+        behind = ", ".join(places[lead < -1e-9])
         study.claim(
             f"The {design} design beats all three baselines",
-            f"{lead.min():+.2%} to {lead.max():+.2%} against the best of them",
-            lead.min() >= -1e-9,
+            f"{lead.min():+.2%} to {lead.max():+.2%} against the best of them"
+            + (f"; behind at {behind}" if behind else ""),
+            not behind,
         )
     for end, size, rival in ((-1, "large", "most-popular"), (0, "small", "hybrid")):
         for name, curves, at in (("K2", by_size, sizes), ("Zipf exponent", by_zipf, exponents)):
             leads = [curves[m][end] / curves[rival][end] - 1 for m in ("joint", "competitive")]
             study.claim(
-                f"At a {size} {name} both designs perform like {rival}",
+                f"At a {size} {name} both designs perform like {rival} (we take 2%)",
                 f"at {at[end]}, joint is {leads[0]:+.1%} and competitive {leads[1]:+.1%} from it",
                 np.abs(leads).max() < 0.02,
             )
