@@ -13,6 +13,7 @@ from cvxcache.core.run import Iterate
 from problems.kit import Study, main
 
 POLICIES = ("LRU", "LFU", "FIFO")
+STYLES = {"ALT": "C0o-", "SUB": "C1x--", "LRU": "C2s-", "LFU": "C3^-", "FIFO": "C4v-"}
 REDRAWN = {"demand.requests": 3000, "demand.rate": 0.01}
 """Each of the 30 users spreads its rate of 1 over 100 draws: it asks for a new item each time."""
 
@@ -22,8 +23,15 @@ def delay(result: cc.Result) -> dict[str, float]:
     return {"delay": result.metrics.get("replay_delay", result.objective)}
 
 
+def means(study: Study, vary: dict[str, Any], methods: dict[str, Any]) -> dict[str, Array]:
+    """Return each method's mean delay at each level of the one key in `vary`, and all the gaps."""
+    table = study.sweep("multihop", vary, methods=methods, seeds=study.size(1, 15), measure=delay)
+    found = {name: table.where(method=name).summary("delay")["mean"] for name in methods}
+    return found | {"gap": table["gap"]}
+
+
 def curves(study: Study, vary: dict[str, Any]) -> dict[str, Array]:
-    """Return each method's mean delay at each level of the one key in `vary`."""
+    """Return the `means` of every method, on kept and on redrawn requests."""
     replay = {"options.draws": study.size(1000, 20_000)}
     methods: dict[str, dict[str, Any]] = {
         "optimum": {"method": "best"},
@@ -35,16 +43,13 @@ def curves(study: Study, vary: dict[str, Any]) -> dict[str, Array]:
     for name in POLICIES:
         methods[name] = {"method": name.lower()} | replay
         methods[f"{name}, redrawn"] = methods[name] | REDRAWN
-    table = study.sweep("multihop", vary, methods=methods, seeds=study.size(1, 15), measure=delay)
-    found = {name: table.where(method=name).summary("delay")["mean"] for name in methods}
-    return found | {"gap": table.where(method="optimum")["gap"]}
+    return means(study, vary, methods)
 
 
 def draw(axes: list[Axes], levels: list[int], found: dict[str, Array], label: str) -> None:
     """Draw the policies on the same requests as ours, and beside that on redrawn requests."""
-    styles = {"ALT": "C0o-", "SUB": "C1x--", "LRU": "C2s-", "LFU": "C3^-", "FIFO": "C4v-"}
     left, right = axes
-    for name, style in styles.items():
+    for name, style in STYLES.items():
         left.plot(levels, found[name], style, label=name, markersize=4)
         if name != "SUB":
             name = f"{name}, redrawn"
@@ -91,7 +96,7 @@ def figure_2(study: Study) -> None:
     study.claim("Only SUB and ALT reach the least delay with large caches", measured, last > 1)
     behind = {name: gain(found, "optimum", name).max() for name in ("ALT", "SUB", "selective LFU")}
     measured = ", ".join(f"{name} {value:z.2f}%" for name, value in behind.items())
-    measured = f"Most behind `best` (largest proven gap {found['gap'].max():.1g}): {measured}"
+    measured = f"Most behind `best` (largest proven gap {np.nanmax(found['gap']):.1g}): {measured}"
     study.claim("SUB and ALT perform alike", measured, max(behind["ALT"], behind["SUB"]) < 1)
 
 
@@ -122,6 +127,37 @@ def figure_3(study: Study) -> None:
         ),
         gains[1].max() >= 22.5,
     )
+
+
+def slow_backhaul(study: Study) -> None:
+    """Not in the paper: the gain with Fig. 3's caches, against the wires' delay, which it omits."""
+    factors = study.size([1, 100], [1, 3, 10, 30, 100, 300])
+    replay = {"options.draws": study.size(1000, 20_000)}
+    methods = {"ALT": {"method": "alternating"}}
+    methods |= {name: {"method": name.lower()} | replay for name in POLICIES}
+    wirings = {
+        "Small cells relay by radio": {"layout.backhaul": 0.678},
+        "Small cells have wires": {"layout.backhaul": 0.678, "layout.small_backhaul": 2.319},
+    }
+    with study.figure(panels=2) as axes:
+        for ax, (title, wires) in zip(axes, wirings.items(), strict=True):
+            levels = {k: {key: k * d for key, d in wires.items()} for k in factors}
+            found = means(study, {"factor": levels}, methods)
+            for name in POLICIES:
+                ax.semilogx(factors, gain(found, "ALT", name), STYLES[name], label=name)
+            ax.axhspan(15, 50, color="0.9", label="the paper's gain")
+            ax.set(xlabel="factor on the wires' delay", ylabel="ALT's gain, %", title=title)
+            ax.legend()
+            gains = spans(found, "ALT")[1]
+            ends = (
+                f"{name} {g[0]:z.1f} and {g[-1]:z.1f}%"
+                for name, g in zip(POLICIES, gains, strict=True)
+            )
+            study.claim(
+                f"At least 15% less delay, for some wire delay ({title.lower()})",
+                f"At 1 and {factors[-1]} times our delays: {', '.join(ends)}",
+                gains.min(axis=0).max() >= 15,
+            )
 
 
 def trace(problem: cc.Multihop, method: str, iterations: int) -> tuple[Array, Array]:
@@ -182,4 +218,4 @@ def figure_4(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    raise SystemExit(main(__file__, [figure_2, figure_3, figure_4]))
+    raise SystemExit(main(__file__, [figure_2, figure_3, figure_4, slow_backhaul]))
