@@ -1,12 +1,15 @@
 """`multitier`: `best` against IPOPT, its growth to a million files, and the CVXPY engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+from math import inf
 from typing import Any
 
 import cvxcache as cc
 from benchmarks.harness import Target, isolated, report, timed
+from benchmarks.rivals import tiers
 from cvxcache.blocks.popularity import zipf
 
 
@@ -16,49 +19,10 @@ def instance(files: int) -> Any:
     return replace(preset, popularity=zipf(0.55, files))
 
 
-def success_expression(problem: Any, placement: Any) -> Any:
-    """Return each file's success probability as a CasADi row, for a symbolic placement."""
-    curve = problem.success
-    load = sum(w * placement[m, :] for m, w in enumerate(curve.share))
-    tiers = enumerate(zip(curve.share, curve.slope, curve.offset, strict=True))
-    return sum(w * placement[m, :] / (theta * load + c) for m, (w, theta, c) in tiers)
-
-
-def ipopt(problem: Any) -> Callable[[], float]:
-    """Return a solve by IPOPT from the uniform start. Building its derivatives is not in it."""
-    import casadi
-
-    tiers, files = problem.shapes()["placement"]
-    placement = casadi.SX.sym("placement", tiers, files)
-    value = casadi.mtimes(success_expression(problem, placement), problem.popularity)
-    program = {"x": casadi.vec(placement), "f": -value, "g": casadi.sum2(placement)}
-    quiet = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
-    solver = casadi.nlpsol("ipopt", "ipopt", program, quiet)
-    start = problem.start()["placement"].ravel(order="F")
-
-    def solve() -> float:
-        found = solver(x0=start, lbx=0, ubx=1, lbg=problem.stored, ubg=problem.stored)
-        return problem.objective(problem.nearest(found["x"].full().reshape(files, tiers).T))
-
-    return solve
-
-
 def plain_cvxpy_loop(problem: Any, sweeps: int) -> float:
-    """Run BSUM as one would first write it, with a new CVXPY problem for every update."""
-    import cvxpy as cp
-
-    from cvxcache.families.tiers.closed_form import block
-
-    placement = problem.start()["placement"]
-    for _ in range(sweeps):
-        for tier, total in enumerate(problem.stored):
-            a, theta, c, g = block(problem.success, problem.popularity, placement, tier)
-            x = cp.Variable(a.size)
-            loss = (a * c / theta) @ cp.inv_pos(theta * x + c) + g @ x
-            program = cp.Problem(cp.Minimize(loss), [x >= 0, x <= 1, cp.sum(x) == total])
-            program.solve(solver="CLARABEL")
-            placement[tier] = x.value
-    return problem.objective(problem.nearest(placement))
+    """Run this many sweeps of BSUM as one would first write it."""
+    *_, point = islice(tiers.sweeps(problem), sweeps)
+    return problem.objective(point)
 
 
 def rebuilding_loop(problem: Any, sweeps: int) -> float:
@@ -80,7 +44,8 @@ def _seconds(files: int) -> tuple[float, float | None]:
 def _against_ipopt(files: int, least: float) -> Iterator[Target]:
     problem = instance(files)
     ours, our_time = timed(lambda: cc.solve(problem), repeats=5)
-    theirs, their_time = timed(ipopt(problem))
+    answer, their_time = timed(tiers.compiled_ipopt(problem, inf))  # its derivatives are not timed
+    theirs = problem.objective(answer.point)
     detail = f"{their_time:.3g} s and {our_time:.3g} s"
     yield Target(
         f"IPOPT's time over best's, {files:,} files", their_time / our_time, least, detail=detail

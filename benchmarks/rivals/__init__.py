@@ -1,0 +1,1 @@
+"""Each problem beside what a user would otherwise run: python -m benchmarks.rivals"""
