@@ -133,7 +133,7 @@ def slow_backhaul(study: Study) -> None:
     """Not in the paper: the gain with Fig. 3's caches, against the wires' delay, which it omits."""
     factors = study.size([1, 100], [1, 3, 10, 30, 100, 300])
     replay = {"options.draws": study.size(1000, 20_000)}
-    methods = {"ALT": {"method": "alternating"}}
+    methods: dict[str, Any] = {"ALT": {"method": "alternating"}}
     methods |= {name: {"method": name.lower()} | replay for name in POLICIES}
     wirings = {
         "Small cells relay by radio": {"layout.backhaul": 0.678},
