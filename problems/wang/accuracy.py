@@ -51,7 +51,7 @@ def figure_2(study: Study) -> None:
         methods=["uniform"],
         measure=partial(
             simulated,
-            samples=study.size(5000, 200_000),
+            samples=study.size(5000, 100_000),
             options={"combinations": EVERY_COMBINATION},
         ),
     )
@@ -85,7 +85,7 @@ def theorem_1_error(study: Study) -> None:
         "multicast",
         {"user_density": study.size([3e-5, 1e-3], [3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3])},
         fixed={"noise": 1e-12},
-        measure=partial(simulated, samples=study.size(2000, 200_000), options={}),
+        measure=partial(simulated, samples=study.size(2000, 100_000), options={}),
     )
     limit = table["objective"][0]
     with study.figure(panels=2) as (left, right):

@@ -78,7 +78,7 @@ def figure_3(study: Study) -> None:
             gradient = table["settled"][: len(steps)]
             bsum, game = (table.where(method=f"Algorithm {n}").rows[0] for n in (2, 4))
             study.claim(
-                f"Algorithm 1's rate depends strongly (we take twofold) on its step, at K1 = {first}",
+                f"Algorithm 1's rate depends much (we take twofold) on its step, at K1 = {first}",
                 f"it settles in {gradient.min()} to {gradient.max()} iterations",
                 gradient.max() > 2 * gradient.min(),
             )
@@ -127,7 +127,7 @@ def figure_4(study: Study) -> None:
             ax.legend(fontsize="small")
     swing = {name: max(t.max() / t.min() for t in panels) for name, panels in times.items()}
     study.claim(
-        "Computing times change little (we take threefold) with the cache size or the Zipf exponent",
+        "Computing times change little (we take threefold) with the cache size or Zipf exponent",
         "largest over least in a panel: " + ", ".join(f"{n} {s:.1f}" for n, s in swing.items()),
         max(swing.values()) < 3,
     )

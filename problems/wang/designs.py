@@ -97,7 +97,7 @@ def figure_6(study: Study) -> None:
         most, fifth = np.min(chances, axis=0)
         study.claim(
             f"In the {design} design, the tier with the higher received power stores the top files",
-            f"with chance {most:.2f} for file 1, and {fifth:.2f} or more for file 5, in every panel",
+            f"with chance {most:.2f} for file 1 and {fifth:.2f} or more for file 5, in every panel",
             most > 0.99,
         )
     study.claim(
