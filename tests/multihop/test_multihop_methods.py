@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import cvxcache as cc
+from cvxcache.core.run import OutOfTime
+from cvxcache.families.multihop.closed_form import caching
 
 METHODS = ["best", "alternating", "subgradient", "exact", "lru", "lfu", "fifo"]
 
@@ -27,6 +29,17 @@ def test_no_time_still_fills_the_caches(preset, method):
     result = cc.solve(preset, method, time_limit=0)
     assert result.status == "time_limit"
     assert result.objective < preset.objective(preset.start())
+
+
+def test_time_that_ends_within_the_linear_program_keeps_the_bound_so_far(monkeypatch):
+    def late(program, seconds):
+        raise OutOfTime
+
+    monkeypatch.setattr(caching, "_FEW_SLOTS", 0)
+    monkeypatch.setattr(caching.Program, "relaxed", late)
+    result = cc.solve(one_cache(2, [5, 3, 2, 1]), options={"enumerate_small": False})
+    assert result.status == "time_limit"
+    assert result.bound == pytest.approx(2 + 1)
 
 
 @pytest.mark.parametrize("method", ["alternating", "subgradient"])

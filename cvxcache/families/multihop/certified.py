@@ -116,16 +116,20 @@ def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None 
         return
     powers = best_powers(problem.radio, least, point["powers"], run.check_time)
     constant, prices = Floor(problem, least, powers, ceiling).chords(least, most)
-    run.prove(min(constant + prices @ least, ceiling))
+
+    def proved(priced: float) -> None:
+        run.prove(min(constant + priced, ceiling))
+
+    proved(prices @ least)
     weights = paths.weights(np.append(prices, problem.wire_delays))
-    caching = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-4)
+    caching = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-4, proved=proved)
     held = steps.rounded(caching.held, weights)
-    run.prove(min(constant + caching.bound, ceiling))
+    proved(caching.bound)
     if not problem.wireless:  # the search below may be long, and no power step is due first
         run.offer(problem.usable(held, point["powers"]), "bound")
     loss = weights @ paths.misses(held) - caching.bound
     if loss > _CLOSED * ceiling / 10 and paths.node.size <= _MOST_BINARIES:
         caching = whole_caching(paths, weights, run.remaining, nodes)
         held = min(caching.held, held, key=lambda slots: float(weights @ paths.misses(slots)))
-        run.prove(min(constant + caching.bound, ceiling))
+        proved(caching.bound)
     steps.descend(held, point["powers"], "bound")

@@ -31,11 +31,13 @@ def relaxed_caching(
     weights: Array,
     remaining: Callable[[], float] = lambda: math.inf,
     gap: float = 1e-5,
+    proved: Callable[[float], None] = lambda bound: None,
 ) -> Caching:
     """Solve the linear program to a relative `gap`, forming only the part of it that matters.
 
     Most items are too rare to be worth a place. Cheap primal-dual steps find the slots that may
     be, HiGHS solves the program over those, and its duals price in any that were overlooked.
+    `proved` is given the bound so far before HiGHS starts, so that a time limit does not lose it.
     """
     held, bound, value = np.zeros(paths.node.size), 0.0, float(weights.sum())
     if not held.size:
@@ -49,6 +51,7 @@ def relaxed_caching(
             working |= search.promising()
         if value - bound <= gap * value:
             return Caching(held, bound)
+        proved(bound)
         held, duals = Program(paths, weights, working).relaxed(remaining())
         value = float(weights @ np.maximum(1 - paths.cover @ held, 0))
         proven, top = _dual_bound(paths, duals)
