@@ -24,7 +24,7 @@ import cvxcache as cc
 from cvxcache.blocks import zipf
 
 a, K = zipf(1.1, 10), 3
-theta, c = 0.61, 0.50  # a path-loss exponent of 4, and a threshold of -10 dB
+theta, c = 0.6, 0.5  # a path-loss exponent of 4, and a threshold of -10 dB
 
 # %% [markdown]
 # ## With CVXPY

@@ -64,7 +64,8 @@ for k, ax in enumerate(axes.flat, 1):
     step = cc.subproblem(problem, at={"p": p}).solve()
     following = float(step.point["p"])
     ax.plot(grid, utility({"p": grid}), "k", label="objective")
-    ax.plot(grid, surrogate({"p": cp.Constant(grid)}, {"p": p}).value, label="surrogate")
+    curve = surrogate({"p": cp.Constant(grid)}, {"p": np.full_like(grid, p)})
+    ax.plot(grid, curve.value, label="surrogate")
     ax.plot(p, utility({"p": p}), "ko", label="current point")
     ax.plot([following] * 2, [step.objective, utility({"p": following})], "C1.:", label="next")
     ax.set(title=f"Step {k}: from {p:.2f} to {following:.2f}", ylim=(2.1, 2.5))
@@ -109,12 +110,17 @@ print(cc.audit(cc.define("link", surrogate=frozen, **statement)))
 
 # %%
 network = cc.load("multitier")
+bound = cc.solve(network).bound
 fig, ax = plt.subplots(figsize=(7, 3.8), layout="constrained")
 for method in ("bsum", "parallel-sca"):
-    ax.plot(cc.solve(network, method, max_iterations=10).history, "o-", label=method)
-ax.set(xlabel="iteration", ylabel="success probability")
+    history = np.array(cc.solve(network, method, max_iterations=30).history)
+    ax.semilogy(bound - history, ".-", label=method)
+ax.set(xlabel="iteration", ylabel="distance below a bound on the optimum")
 ax.legend()
 plt.show()
+
+# %% [markdown]
+# Both level off short of the bound, at different heights. Lesson 5 shows where it comes from.
 
 # %% [markdown]
 # ## Exercise 1

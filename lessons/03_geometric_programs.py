@@ -21,7 +21,7 @@ import numpy as np
 import cvxcache as cc
 from cvxcache.blocks import monomial_bound, water_fill, zipf
 
-a, K, theta, c = zipf(0.8, 6), 2, 0.61, 0.50
+a, K, theta, c = zipf(0.8, 6), 2, 0.6, 0.5
 x = cp.Variable(a.size, pos=True)
 placements = [x <= 1, cp.sum(x) <= K]
 tries = cp.sum(cp.multiply(a, theta + c / x))
@@ -91,8 +91,8 @@ right.legend()
 plt.show()
 
 # %% [markdown]
-# A variable of a GP is positive, so a share that should be 0 only shrinks towards it. That makes
-# CGP slow near the end. Its merit is that it needs no concavity.
+# A small term has a small exponent, so a small share moves slowly, and none ever reaches 0. That
+# makes CGP slow near the end. Its merit is that it needs no concavity.
 #
 # ## Robustness
 #
@@ -131,18 +131,19 @@ for method, result in designs.items():
 # %% [markdown]
 # `nominal` trusts the estimate, and `best` solves the robust problem by a faster method. The robust
 # design gives up some success when the estimate is right, and loses less when it is wrong. It does
-# so by spreading the caches over more files.
+# so by serving the files more evenly, which leaves the adversary less to exploit.
 
 # %%
 errors = np.linspace(0, 0.8, 17)
 models = [cc.Robust(**network, relative=error) for error in errors]
+one_file = [cc.MultiTier(**network | {"popularity": only}) for only in np.eye(12)]
 fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 for method, label in (("nominal", "trusts the estimate"), ("best", "allows for an error of 0.5")):
     point = designs[method].variables
     left.plot(errors, [model.objective(point) for model in models], label=label)
-    right.plot(range(1, 13), point["placement"][1], "o-")
+    right.plot(range(1, 13), [model.objective(point) for model in one_file], "o-")
 left.set(xlabel="relative error of the estimate", ylabel="worst-case success probability")
-right.set(xlabel="file", ylabel="share in the second tier")
+right.set(xlabel="file", ylabel="success probability $v_n$")
 left.legend()
 plt.show()
 

@@ -68,7 +68,7 @@ print(f"LP {bound:.4f}, whole optimum {optimum:.4f}, F {hits(halves, reach, popu
 # Take two fractional entries of one cache, and move an amount $t$ from one to the other. The cache
 # stays full. No product in $F$ holds both entries, so $F$ is linear in $t$, and one end of the move
 # is no worse than the start. At that end one more entry is whole. This is the method of Ageev and
-# Sviridenko, "Pipage Rounding". Here it takes three moves.
+# Sviridenko, "Pipage Rounding". Here it takes three moves, one in each cache.
 
 # %%
 y, moves = halves.copy(), np.linspace(-0.5, 0.5, 41)
@@ -77,7 +77,7 @@ for v, ax in enumerate(axes):
     moved = [y + t * np.outer(np.arange(3) == v, [1, -1]) for t in moves]
     F = [hits(point, reach, popularity) for point in moved]
     ax.plot(moves, [np.minimum(1, reach @ point).mean() for point in moved], label="$L$")
-    ax.plot(moves, F, label="$F$")
+    ax.plot(moves, F, "--", label="$F$")
     ax.axhline(optimum, color="grey", linestyle=":", label="whole optimum")
     end = 0 if F[0] > F[-1] else -1
     ax.plot(moves[end], F[end], "ko", label="the end taken")
@@ -159,7 +159,7 @@ print(f"delay after relaxing and rounding: {cc.solve(network, 'alternating').obj
 cached = {"east": ["news"], "west": ["news"], "hub": ["news"]}
 
 # %%
-verdict = cc.check(network, {"cached": cached, "powers": []}, tolerance=1e-6)
+verdict = cc.check(network, {"cached": cached}, tolerance=1e-6)
 print("Exercise 1:", "passed" if verdict else "not passed yet", f"\n{verdict}")
 
 # %% [markdown]

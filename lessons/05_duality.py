@@ -48,7 +48,7 @@ for result, marker in ((local, "s"), (best, "o")):
     label = f"{result.method}: {result.objective:.4f}"
     ax.plot(*result.variables["placement"][:, 0], marker, c="C3", ms=9, clip_on=False, label=label)
 ax.set(xlabel="tier 1 stores file 1", ylabel="tier 2 stores file 1")
-ax.legend(loc="center")
+fig.legend(loc="outside upper center", ncols=2)
 plt.show()
 
 # %% [markdown]
@@ -102,7 +102,7 @@ for guess in ([0, 0], [0.2, 0.2], [0.07, 0.1]):
 
 # %%
 found = minimize(dual, [0.1, 0.1], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9})
-print(f"our bound     {found.fun:.6f} at the prices {found.x.round(4)}")
+print(f"this bound    {found.fun:.6f} at the prices {found.x.round(4)}")
 print(f"the toolkit's {best.bound:.6f} at the prices {np.round(best.metrics['cache_prices'], 4)}")
 for result in (local, best):
     print(f"{result.method} is within {found.fun / result.objective - 1:.2%} of the optimum")
@@ -118,7 +118,8 @@ plt.show()
 
 # %% [markdown]
 # The curve comes down to the higher summit, but for our grid's margin. The prices are a
-# *certificate*: anyone can evaluate $g$ there, and need not trust the search that found them.
+# *certificate*: anyone can evaluate $g$ there, and need not trust the search that found them. They
+# need not be unique. Tier 2 stores whole files at the optimum, and a range of prices keeps it so.
 #
 # A small gap proves that a point is good. A large one does not prove that it is bad, because the
 # least $g$ may itself lie above the optimum. That *duality gap* is 0 here, and need not be in a

@@ -34,6 +34,13 @@ def grades(output):
     return re.findall(r"^Exercise (\d): (passed|not passed yet)", output, re.MULTILINE)
 
 
+def shows_its_data(ax):
+    """Tell whether a panel has data, and each of its lines has a point in view."""
+    frame = ax.bbox.padded(1)
+    points = (line.get_transform().transform(line.get_xydata()) for line in ax.lines)
+    return ax.has_data() and all(map(frame.count_contains, points))
+
+
 def test_the_readme_lists_the_six_lessons():
     listed = re.findall(r"\| `(\d\d_\w+\.py)` \|", (FOLDER / "README.md").read_text("utf-8"))
     assert listed == [lesson.name for lesson in LESSONS]
@@ -69,8 +76,8 @@ def test_runs_and_only_the_answers_pass(lesson, capsys, monkeypatch, tmp_path):
     pictures = []
 
     def show():
-        pictures.append(all(ax.has_data() for ax in plt.gcf().axes))
         plt.gcf().draw_without_rendering()  # a label that cannot be typeset raises here
+        pictures.append(all(map(shows_its_data, plt.gcf().axes)))
         plt.close()
 
     monkeypatch.setattr(plt, "show", show)

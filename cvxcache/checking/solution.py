@@ -75,13 +75,14 @@ class Check:
 
     def __repr__(self) -> str:
         rows = [("objective", f"{self.objective:.9g} ({self.sense}imised)")]
-        for title, value, distance in (
-            ("our best", self.best, self.behind),
-            ("bound", self.bound, self.gap),
+        for title, value, distance, base in (
+            ("our best", self.best, self.behind, "this"),
+            ("bound", self.bound, self.gap, "yours"),
         ):
             if value is not None and distance is not None:
                 side = "better" if distance < 0 else "worse"
-                rows.append((title, f"{value:.9g} (yours is {side} by {abs(distance):.2g})"))
+                amount = f"{100 * abs(distance):.3g}% of {base}"
+                rows.append((title, f"{value:.9g} (yours is {side} by {amount})"))
         if self.stationarity is not None:
             rows.append(("stationarity", f"{self.stationarity:.2g}"))
         rows.append(("feasible", "yes" if self.feasible else "no"))
@@ -208,8 +209,8 @@ def assess(
     elif tolerance is None:
         verdict, message = "passed", ""
     elif distance is None or not distance <= tolerance:
-        what = "its equilibrium residual is" if is_game(problem) else "it is behind our best by"
-        message = f"{what} {distance or math.nan:.3g}, and the tolerance is {tolerance:g}"
+        what = "equilibrium residual" if is_game(problem) else "relative distance behind our best"
+        message = f"its {what} is {distance or math.nan:.3g}, and the tolerance is {tolerance:g}"
     elif ours and ours.status in _CUT_SHORT and (gap is None or gap > tolerance):
         verdict, message = "inconclusive", "our best is no reference, as its solve ended early"
     else:

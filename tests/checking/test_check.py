@@ -36,6 +36,13 @@ def test_a_minimised_objective_is_behind_when_higher(buffer):
     assert found.behind > 0.1
 
 
+def test_the_text_says_what_each_distance_is_a_share_of(buffer):
+    found = cc.check(buffer, buffer.start(), best=False)
+    text = str(replace(found, objective=50, best=20, behind=1.5, bound=20, gap=0.6))
+    assert "20 (yours is worse by 150% of this)" in text
+    assert "20 (yours is worse by 60% of yours)" in text
+
+
 def test_each_violation_is_reported(tiers):
     found = cc.check(tiers, [[1.5, 1, 0, 0], [1.25, -0.25, 0, 0]], best=False)
     assert (found.feasible, found.passed, found.best) == (False, False, None)
