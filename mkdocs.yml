@@ -1,0 +1,82 @@
+site_name: cvxcache
+use_directory_urls: false  # so that site/index.html opens from disk
+theme:
+  name: readthedocs
+  highlightjs: false
+extra_css: [style.css]
+exclude_docs: hooks/
+hooks: [docs/hooks/mount.py, docs/hooks/reference.py, docs/hooks/mathematics.py]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc: {permalink: true, toc_depth: 3}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.superfences
+  - pymdownx.snippets: {check_paths: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}  # the types are in the signatures
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+
+nav:
+  - index.md
+  - Using it:
+      - commands.md
+      - scenarios.md
+      - results.md
+      - prototyping.md
+      - checking.md
+      - sweeps.md
+      - simulation.md
+  - Problems:
+      - problems/multitier.md
+      - problems/robust.md
+      - problems/online.md
+      - problems/multicast.md
+      - problems/game.md
+      - problems/buffer.md
+      - problems/multihop.md
+      - problems/cran.md
+  - The papers, redrawn:
+      - papers/ye.md
+      - papers/wang.md
+      - papers/yang.md
+      - papers/malak.md
+      - papers/li.md
+  - Errata:
+      - errata/ye.md
+      - errata/wang.md
+      - errata/yang.md
+      - errata/malak.md
+      - errata/li.md
+  - Lessons:
+      - lessons/index.md
+      - lessons/01_water_filling.md
+      - lessons/02_sca.md
+      - lessons/03_geometric_programs.md
+      - lessons/04_rounding.md
+      - lessons/05_duality.md
+      - lessons/06_multicast_mimo.md
+  - Reference:
+      - reference/keys.md
+      - reference/api.md
+      - adding-a-family.md
+      - limits.md
+      - benchmarks.md

@@ -1,0 +1,92 @@
+"""The README, the manual and the examples say what the product does."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cvxcache as cc
+from cvxcache.core import registry
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+
+
+def steps(page):
+    """Yield a page's Python blocks and commands. An embedded example has its own test."""
+    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python" and not title and not text.startswith("--8<--"):
+            yield compile(text, page.name, "exec")
+        elif language == "sh":
+            lines = text.replace("\\\n", " ").splitlines()
+            yield from (shlex.split(x, comments=True) for x in lines if x.startswith("cvxcache "))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(registry, "_DEFINITIONS", dict(registry._DEFINITIONS))
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(steps(page))], ids=lambda p: str(p.relative_to(ROOT))
+)
+def test_a_pages_snippets_run(page, folder, cli):
+    for _, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title:
+            (folder / title).write_text(text, encoding="utf-8")
+    names = {"__name__": "snippets"}
+    for step in steps(page):
+        if isinstance(step, list):
+            done = cli(*step[1:])
+            assert done.status == 0, (step, done.err)
+        else:
+            exec(step, names)
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+def test_the_floor_is_met_and_costs_something(folder):
+    found = example("fairness_floor")
+    assert found["floored"].variables["placement"][2].min() == pytest.approx(0.01, abs=1e-7)
+    assert found["frugal"].objective < found["floored"].objective < found["free"].objective
+
+
+def test_geographic_caching_reaches_its_known_optimum(folder):
+    found = example("geographic_caching")
+    assert found["result"].objective == pytest.approx(found["optimum"], rel=1e-7)
+
+
+def test_the_subtly_wrong_water_filling_is_found_and_mended(folder):
+    found = example("water_filling")
+    assert not found["report"].passed
+    assert cc.check_solver(found["mended"], found["SUBPROBLEM"], instances=20, seed=1).passed
+
+
+def test_every_test_that_the_manual_cites_exists():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    cited = set(re.findall(r"((?:tests|validation)/[\w/]+\.py)::(\w+)", text))
+    missing = [
+        (p, name) for p, name in cited if f"def {name}(" not in (ROOT / p).read_text("utf-8")
+    ]
+    assert cited and not missing
+
+
+def test_the_site_builds_with_no_warning_and_renders_its_mathematics(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "<mfrac>" in (tmp_path / "problems/multitier.html").read_text(encoding="utf-8")
+    assert "sir_threshold" in (tmp_path / "reference/keys.html").read_text(encoding="utf-8")
+    for page in tmp_path.rglob("*.html"):
+        prose = re.sub(r"<(code|script).*?</\1>", "", page.read_text("utf-8"), flags=re.DOTALL)
+        assert "$" not in prose, f"{page.name} has a formula that was not rendered"
