@@ -12,6 +12,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - def_list
   - toc: {permalink: true, toc_depth: 3}
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight: {noclasses: true}
@@ -24,9 +25,10 @@ plugins:
       handlers:
         python:
           options:
-            docstring_style: numpy
-            docstring_options: {warnings: false}  # the types are in the signatures
-            docstring_section_style: list
+            docstring_style: null
+            extensions: [docs/hooks/docstrings.py]
+            merge_init_into_class: true
+            show_signature_annotations: true
             filters: ["!^_"]
             heading_level: 3
             show_root_heading: true

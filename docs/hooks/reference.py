@@ -2,9 +2,9 @@
 
 import inspect
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -14,6 +14,12 @@ PACKAGES = ("cvxcache", "cvxcache.blocks", "cvxcache.core")
 RETURNED = (
     "cvxcache.core.result.History",
     "cvxcache.core.subproblem.Solution",
+    "cvxcache.core.simulation.Simulation",
+    "cvxcache.blocks.popularity.Demand",
+    "cvxcache.families.tiers.online.learner.Learner",
+    "cvxcache.checking.solution.Check",
+    "cvxcache.checking.report.Report",
+    "cvxcache.checking.validation.Validation",
     "cvxcache.checking.audit.Audit",
     "cvxcache.checking.audit.Flaw",
 )
@@ -42,19 +48,20 @@ def _keys() -> Iterator[str]:
     for name in problem_names():
         if (schema := definition(name).scenario) is not None:
             yield f"## `{name}`\n"
-            yield from _table(name, "", schema, seen)
+            yield from _table(name, "", False, schema, seen)
 
 
 def _table(
-    problem: str, path: str, schema: type[BaseModel], seen: dict[type[BaseModel], str]
+    problem: str, path: str, many: bool, schema: type[BaseModel], seen: dict[type[BaseModel], str]
 ) -> Iterator[str]:
     """Yield a table's keys, and then those of the tables in it. Each kind is listed once."""
+    title = f"`[[{path}]]`" if many else f"`[{path}]`"
     if schema in seen:
-        yield f"`[{path}]` has the keys of {seen[schema]}.\n"
+        yield f"{title} has the keys of {seen[schema]}.\n"
         return
-    seen[schema] = f"`[{path}]` in [`{problem}`](#{problem})"
+    seen[schema] = f"{title} in [`{problem}`](#{problem})"
     fields = {field.alias or key: field for key, field in schema.model_fields.items()}
-    yield f"| {f'Key in `[{path}]`' if path else 'Key'} | Default | Meaning |\n| --- | --- | --- |"
+    yield f"| {f'Key in {title}' if path else 'Key'} | Default | Meaning |\n| --- | --- | --- |"
     for key, field in fields.items():
         plain = isinstance(field.default, str | int | float)
         default = f"`{json.dumps(field.default)}`" if plain else ""
@@ -62,12 +69,13 @@ def _table(
         yield f"| `{key}` | {default} | {field.description} |"
     yield ""
     for key, field in fields.items():
-        for inner in _tables_in(field.annotation):
-            yield from _table(problem, f"{path}.{key}".lstrip("."), inner, seen)
+        for inner, listed in _tables_in(field.annotation, False):
+            yield from _table(problem, f"{path}.{key}".lstrip("."), listed, inner, seen)
 
 
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if not get_args(annotation) and inspect.isclass(annotation):
-        yield from [annotation] if issubclass(annotation, BaseModel) else []
+def _tables_in(annotation: Any, listed: bool) -> Iterator[tuple[type[BaseModel], bool]]:
+    origin = get_origin(annotation)
+    if origin is None and inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        yield annotation, listed
     for argument in get_args(annotation):
-        yield from _tables_in(argument)
+        yield from _tables_in(argument, listed or origin in (list, Sequence))

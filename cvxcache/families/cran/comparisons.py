@@ -134,9 +134,9 @@ def comparisons() -> list[Comparison]:
     joint = SUMMARY.format(pull=" - ρ₃r‖Δx‖²/2", rate="(1 - x₀)R - R₀Δx + (rΔx² + ΔR²/r)/2")
     fixed = SUMMARY.format(pull=" at Δx = 0", rate="(1 - x₀)R")
     rows = [
-        ("cran-dual", joint, "Li (15), Algorithm 2", True, True),
-        ("cran-dual-plain", joint, "Li (15), Algorithm 1", True, False),
-        ("cran-delivery", fixed, "Li (27) with (14), Algorithm 2", False, True),
+        ("cran/dual", joint, "Li (15), Algorithm 2", True, True),
+        ("cran/dual-plain", joint, "Li (15), Algorithm 1", True, False),
+        ("cran/delivery", fixed, "Li (27) with (14), Algorithm 2", False, True),
     ]
     return [
         Comparison(

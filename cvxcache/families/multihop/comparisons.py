@@ -48,7 +48,7 @@ def comparisons() -> Sequence[Comparison]:
     """Return the power step and the caching step."""
     return (
         Comparison(
-            name="powers",
+            name="multihop/powers",
             summary="Find `powers` (link) ≥ 0 of least Σ traffic / log2(1 + SINR), within each "
             "transmitter's `budget`. Link l is sent by transmitter `sender[l]`, from 0; "
             "`gain[l, j]` is from transmitter j to its receiver, whose noise is `noise[l]`.",
@@ -63,7 +63,7 @@ def comparisons() -> Sequence[Comparison]:
             smaller=_fewer_links,
         ),
         Comparison(
-            name="caching",
+            name="multihop/caching",
             summary="Find `held` (slot) in [0, 1] of least weights · max(0, 1 - cover @ held), "
             "where the slots of cache v, `node` = v from 0, sum to at most `capacity[v]`.",
             source="Malak et al., Algorithm 1, line 4",
