@@ -32,7 +32,7 @@ theta, c = 0.6, 0.5  # a path-loss exponent of 4, and a threshold of -10 dB
 # CVXPY cannot tell that a ratio of two affine functions is concave. Dividing out shows it:
 #
 # $$
-# \frac{x}{\theta x + c} = \frac{1}{\theta} \Big( 1 - \frac{c}{\theta x + c} \Big).
+# \frac{x}{\theta x + c} = \frac{1}{\theta} \left( 1 - \frac{c}{\theta x + c} \right).
 # $$
 
 # %%
@@ -58,7 +58,7 @@ print(f"success probability {success.value:.8f}, multiplier {capacity.dual_value
 # One formula covers the three cases:
 #
 # $$
-# x_n(\nu) = \operatorname{clip} \Big( \frac{\sqrt{a_n c / \nu} - c}{\theta},\ 0,\ 1 \Big).
+# x_n(\nu) = \operatorname{clip} \left( \frac{\sqrt{a_n c / \nu} - c}{\theta},\ 0,\ 1 \right).
 # $$
 #
 # The demand for space, $\sum_n x_n(\nu)$, falls as the price rises. So a search in one variable

@@ -20,7 +20,8 @@
 #
 # $$
 # f(p) = \underbrace{\log(1 + 3p) - 0.12\,p}_{\text{concave}}
-#      + \underbrace{\log \Big( 1 + \frac{10}{1 + 6p} \Big)}_{\text{convex}}, \qquad 0 \le p \le 8.
+#      + \underbrace{\log \left( 1 + \frac{10}{1 + 6p} \right)}_{\text{convex}},
+#      \qquad 0 \le p \le 8.
 # $$
 #
 # A convex function lies above its tangents. So keep the concave part, and replace the convex part

@@ -41,7 +41,7 @@ print("square-root rule:", (K * np.sqrt(a) / np.sqrt(a).sum()).round(4))
 # means puts a monomial below any sum of positive terms:
 #
 # $$
-# \sum_i z_i \ge \prod_i \Big( \frac{z_i}{w_i} \Big)^{w_i}.
+# \sum_i z_i \ge \prod_i \left( \frac{z_i}{w_i} \right)^{w_i}.
 # $$
 #
 # The two sides touch where each $w_i$ is its term's share of the sum. This is *condensation*. On
@@ -101,8 +101,8 @@ plt.show()
 # case is a linear program in $a$. Its dual turns the inner minimum into a maximum:
 #
 # $$
-# \min_a \sum_n a_n v_n = \max_{\lambda, \mu \ge 0,\ r} \Big\{ r + \sum_n (l_n \lambda_n -
-# u_n \mu_n) \;:\; r + \lambda_n - \mu_n \le v_n \Big\}.
+# \min_a \sum_n a_n v_n = \max_{\lambda, \mu \ge 0,\ r} \left\{ r + \sum_n (l_n \lambda_n -
+# u_n \mu_n) \;:\; r + \lambda_n - \mu_n \le v_n \right\}.
 # $$
 #
 # Now there is one maximisation, over the placement and the multipliers together. Write the free

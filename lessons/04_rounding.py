@@ -5,7 +5,7 @@
 # who reaches a set $S$ of caches has a *hit* if any of them holds the item. Two formulas say so:
 #
 # $$
-# F = 1 - \prod_{v \in S} (1 - y_{vi}), \qquad L = \min \Big\{ 1, \sum_{v \in S} y_{vi} \Big\}.
+# F = 1 - \prod_{v \in S} (1 - y_{vi}), \qquad L = \min \left\{ 1, \sum_{v \in S} y_{vi} \right\}.
 # $$
 #
 # We average each over users and items. They agree on whole placements, and differ on fractions:
