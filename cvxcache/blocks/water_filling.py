@@ -26,7 +26,7 @@ def water_fill(
     # At this level enough entries are full, so those that are already empty there stay empty.
     rank = x.size - int(np.ceil(total))
     used = np.flatnonzero(empty_at >= np.partition(full_at, rank)[rank])
-    x[used] = _fill(*(column[used] for column in (a, theta, c, g, empty_at, full_at)), total)
+    x[used] = _fill(a[used], theta[used], c[used], g[used], empty_at[used], full_at[used], total)
     return x
 
 

@@ -82,7 +82,7 @@ def export(
     size: SizeOption = 30,
     seed: Annotated[int, typer.Option(help="Seeds the instances.")] = 0,
 ) -> None:
-    """Write instances and reference answers, for a solver in another language."""
+    """Write test cases for a solver in another language."""
     from cvxcache.checking.solver import export_cases
 
     is_file = subject.lower().endswith(".toml") or os.path.isfile(subject)  # noqa: PTH113

@@ -16,7 +16,7 @@ def explain(
         str | None, typer.Option(help="A method, or one builder. By default, the first builder.")
     ] = None,
 ) -> None:
-    """Print the convex subproblems that a method solves: variables, constraints and cones."""
+    """Print the convex subproblems that a method solves."""
     problem = load(scenario)
     known = definition_of(problem).methods.get(method or "")
     if known is not None and not known.subproblems:

@@ -36,7 +36,7 @@ def simulate(
     option: OptionsOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Set a design's predicted performance beside a Monte Carlo of the network."""
+    """Simulate the network, beside what the formulas predict."""
     from cvxcache.io.results import load_result
 
     if is_result(source):

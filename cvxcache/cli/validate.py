@@ -27,7 +27,7 @@ def validate(
     listing: Annotated[bool, typer.Option("--list", help="Only describe the subproblems.")] = False,
     json: JsonFlag = False,
 ) -> None:
-    """Hold every closed form against CVXPY, and show the worst disagreements."""
+    """Hold every closed form against CVXPY. Shows the worst disagreements."""
     from cvxcache.checking import validation
     from cvxcache.checking.subjects.part import SOLVERS
 

@@ -127,7 +127,7 @@ class Result:
     def __repr__(self) -> str:
         quantity = f"{self.model.quantity}, " if self.model else ""
         rows = [
-            ("status", f"{self.status} after {self.iterations} iterations, {self.seconds:.3g} s"),
+            ("status", f"{self.status} at iteration {self.iterations}, after {self.seconds:.3g} s"),
             ("objective", f"{self.objective:.9g} ({quantity}{self.sense}imised)"),
         ]
         if self.bound is not None:

@@ -159,7 +159,8 @@ def _design(
     if isinstance(problem, Result):
         if problem.model is None:
             raise InputError(f"the result carries no model of {problem.problem}; give the problem")
-        problem, variables = problem.model, problem if variables is None else variables
+        variables = problem if variables is None else variables
+        problem = problem.model
     registry.definition_of(problem)  # refuses what is not a model
     if isinstance(variables, Result):
         for axis, names in problem.names().items():

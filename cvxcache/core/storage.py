@@ -17,6 +17,21 @@ from cvxcache.core.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def require_path(path: object) -> None:
+    """Refuse what is not the name of a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+
+
+def refuse_newer(version: object, newest: int) -> None:
+    """Refuse a file whose `format_version` is later than this release reads."""
+    if isinstance(version, int) and newest < version < 2**63:
+        raise InputError(
+            f"has format_version {version}, and this cvxcache reads up to {newest}; "
+            "upgrade cvxcache"
+        )
+
+
 def plain(value: Any) -> Any:
     """Return `value` in JSON's types: complex as `real` and `imag`, non-finite numbers as None."""
     if isinstance(value, np.ndarray | np.generic):

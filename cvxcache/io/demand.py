@@ -1,6 +1,5 @@
 """Popularity, however it was stated: a Zipf law, values, a request log or a count table."""
 
-import os
 from dataclasses import replace
 from typing import Literal
 
@@ -12,7 +11,7 @@ from cvxcache.blocks.units import SIZE
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
-from cvxcache.core.storage import PathLike
+from cvxcache.core.storage import PathLike, require_path
 from cvxcache.io.documents import document
 from cvxcache.io.logs import read_log
 from cvxcache.io.tally import SizeRule
@@ -61,8 +60,7 @@ def read_popularity(
     Demand
         Items are in order of first appearance. `remarks` says what was skipped or merged.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+    require_path(path)
     keys = {
         "requests" if count is None or stream else "counts": path,
         "item": item, "count": count, "size": size, "size_unit": size_unit,

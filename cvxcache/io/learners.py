@@ -1,11 +1,10 @@
 """Reading a saved learner: the inverse of `Learner.save`."""
 
-import os
 from typing import Any
 
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
-from cvxcache.core.storage import PathLike
+from cvxcache.core.storage import PathLike, refuse_newer, require_path
 from cvxcache.families.tiers.model import MultiTier
 from cvxcache.families.tiers.online.learner import FORMAT_VERSION, Learner
 from cvxcache.families.tiers.online.learners import RunningCounts, StochasticSca
@@ -23,18 +22,13 @@ def load_learner(path: PathLike) -> Learner:
     InputError
         If the file is damaged, is not a learner, or is from a newer version of the format.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+    require_path(path)
     data = read_json(path)
     with naming(path):
         if not isinstance(data, dict) or "learner" not in data:
             raise InputError("is not a saved learner; write one with a learner's `save`")
         version = fields.integer("format_version", data.get("format_version"), least=1)
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"has format_version {version}, and this cvxcache reads up to {FORMAT_VERSION}; "
-                "upgrade cvxcache"
-            )
+        refuse_newer(version, FORMAT_VERSION)
         with naming("is damaged"):
             return _rebuilt(data)
 

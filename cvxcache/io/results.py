@@ -1,7 +1,6 @@
 """Reading a saved result: the inverse of `Result.save`."""
 
 import math
-import os
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -14,7 +13,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import freeze
 from cvxcache.core.problem import Problem, Sense
 from cvxcache.core.result import FORMAT_VERSION, Engine, History, Result, Status
-from cvxcache.core.storage import PathLike
+from cvxcache.core.storage import PathLike, refuse_newer, require_path
 from cvxcache.io.documents import read_json
 from cvxcache.io.text import naming
 from cvxcache.io.validation import validated
@@ -75,8 +74,7 @@ def load_result(path: PathLike) -> Result:
     InputError
         If the file is damaged, is not a result, or is from a newer version of the format.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
+    require_path(path)
     data = read_json(path)
     with naming(path):
         _check_version(data)
@@ -98,13 +96,9 @@ def load_result(path: PathLike) -> Result:
 
 def _check_version(data: Any) -> None:
     version = data.get("format_version") if isinstance(data, dict) else None
-    if not isinstance(version, int) or version < 1:
+    if not isinstance(version, int) or not 1 <= version < 2**63:
         raise InputError("is not a cvxcache result; write one with `cvxcache solve --out FILE`")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"has format_version {version}, and this cvxcache reads up to {FORMAT_VERSION}; "
-            "upgrade cvxcache"
-        )
+    refuse_newer(version, FORMAT_VERSION)
 
 
 def _rebuilt(saved: _Saved) -> tuple[Problem | None, Mapping[str, Any]]:

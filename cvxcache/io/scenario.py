@@ -10,7 +10,7 @@ from cvxcache.core import registry
 from cvxcache.core.errors import InputError, suggest, unknown
 from cvxcache.core.fields import freeze
 from cvxcache.core.problem import Problem
-from cvxcache.core.storage import PathLike, plain
+from cvxcache.core.storage import PathLike, plain, refuse_newer
 from cvxcache.io.documents import document, read_toml
 from cvxcache.io.files import Files
 from cvxcache.io.text import naming
@@ -59,8 +59,7 @@ def build_model(table: Mapping[str, Any], files: Files) -> Problem:
     schema = registry.definition(name).scenario
     if schema is None:
         raise InputError(f"problem: {name!r} has no scenario files; build its model in Python")
-    if isinstance(version := table.get("format_version"), int) and 1 < version < 2**63:
-        raise InputError(f"format_version: {version} needs a newer cvxcache; upgrade it")
+    refuse_newer(table.get("format_version"), 1)
     files.remarks.clear()
     try:
         model: Problem = validated(schema, table).build(files)

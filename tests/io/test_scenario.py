@@ -87,7 +87,7 @@ def test_a_missing_scenario(tmp_path, monkeypatch, write, source, message):
         ('"multitier"', '"multi-tier"', "unknown problem 'multi-tier': did you mean 'multitier'?"),
         ("cache = 1", "cache = 1\npath_loss_exponent = 3", "move it to the top of the file"),
         ("4.0", "4.0\nzipf = 1", "zipf: unknown key; it belongs under popularity"),
-        ("4.0", "4.0\nformat_version = 2", "format_version: 2 needs a newer cvxcache"),
+        ("4.0", "4.0\nformat_version = 2", "has format_version 2, and this cvxcache reads up to 1"),
         ("power = 1.0\n", "", "tiers[0].power: missing"),
         ("power = 1.0", "power = nan", "tiers[0].power: must be a finite number, got nan"),
         ("power = 1.0", "power = -1.0", "tiers[0].power: must be greater than 0, got -1.0"),

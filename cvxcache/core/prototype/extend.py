@@ -42,7 +42,8 @@ def extend(
     added = parts.labelled("constraints", constraints), parts.labelled("terms", terms)
     earlier: tuple[Mapping[str, Part], Mapping[str, Part]] = {}, {}
     if isinstance(problem, Extended):
-        problem, earlier = problem.base, (problem.constraints.parts, problem.terms)
+        earlier = problem.constraints.parts, problem.terms
+        problem = problem.base
     for label, count in Counter(chain(*earlier, *added)).items():
         if count > 1:
             raise InputError(f"label {label!r}: is added twice; choose another for one of them")

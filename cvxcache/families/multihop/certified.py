@@ -120,7 +120,7 @@ def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None 
     def proved(priced: float) -> None:
         run.prove(min(constant + priced, ceiling))
 
-    proved(prices @ least)
+    proved(float(prices @ least))
     weights = paths.weights(np.append(prices, problem.wire_delays))
     caching = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-4, proved=proved)
     held = steps.rounded(caching.held, weights)

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from cvxcache.core.fields import Array
-from cvxcache.core.loop import Update, iterate, line_search, power_law
+from cvxcache.core.loop import iterate, line_search, power_law
 from cvxcache.core.problem import Point, improvement
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
@@ -21,6 +21,8 @@ from cvxcache.families.tiers.model import TierProblem
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
+
+Sweep = Callable[[Point, int], Point]
 
 GOOD_GAP = 1e-5
 """`best` tries no further start once it has proven this relative gap."""
@@ -88,7 +90,7 @@ def gradient_projection(
     return iterate(run, update, step_size=searched, max_iterations=5000, patience=3)
 
 
-def block_sweep(problem: TierProblem, run: Run) -> Update:
+def block_sweep(problem: TierProblem, run: Run) -> Sweep:
     """Return one BSUM iteration: each tier's surrogate maximised in turn, on the run's engine."""
     maximisers = [_maximiser(problem, run, tier) for tier in range(problem.cache.size)]
 
@@ -100,7 +102,7 @@ def block_sweep(problem: TierProblem, run: Run) -> Update:
     return sweep
 
 
-def _extrapolated(problem: TierProblem, sweep: Update) -> Update:
+def _extrapolated(problem: TierProblem, sweep: Sweep) -> Sweep:
     """Return `sweep`, carried on along its last move for as long as the objective rises.
 
     Tiers that nearly substitute for each other make a ridge, along which plain sweeps crawl.

@@ -8,6 +8,7 @@ from typing import Any
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.result import FORMAT_VERSION, Result
+from cvxcache.core.storage import refuse_newer
 from cvxcache.io.arrays import read_arrays
 from cvxcache.io.documents import read_json
 from cvxcache.io.solutions.names import Names, axes_of, in_order
@@ -98,9 +99,7 @@ def _held(value: Any, shapes: Mapping[str, Shape], names: Names, title: str = ""
 
 
 def _document(value: Mapping[str, Any], shapes: Mapping[str, Shape]) -> Found:
-    version = value.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"has format_version {version}, which needs a newer cvxcache; upgrade it")
+    refuse_newer(value.get("format_version"), FORMAT_VERSION)
     variables = value if "variables" in shapes else value.get("variables", value)
     if not isinstance(variables, Mapping):
         raise InputError(f"variables: expected {expected(shapes)}, by name")

@@ -68,7 +68,7 @@ def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers
     """Return `point`, with the beamformers that a pattern leads to in the cases where they win."""
 
     def entry(beams: Array, barrier: float = 0.0, limit: int = 0) -> Entry:
-        rival = {"cache": point["cache"], "beamformers": beams}
+        rival: Point = {"cache": point["cache"], "beamformers": beams}
         if limit:
             ascent = Ascent(problem, rival, free=False, barrier=barrier, each=each)
             for k in range(1, min(limit, run.max_iterations or limit) + 1):
