@@ -188,6 +188,9 @@ def _finish(run: Run, method: Callable[[], Point]) -> Point:
     except SolverError as error:
         run.status = "solver_failed"
         run.note(str(error))
+    except OverflowError:
+        run.status = "solver_failed"
+        run.note("a number grew too large to compute with; check the units")
     if run.best is None:
         run.offer(run.initial())
     if run.best is None:

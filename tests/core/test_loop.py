@@ -91,3 +91,8 @@ def test_an_infeasible_answer_is_never_returned(bowl):
 def test_an_infeasible_start_names_its_constraint(bowl):
     with pytest.raises(cc.InputError, match="'ceiling' by 1"):
         cc.solve(bowl(visits(1)), start={"x": [3]})
+
+
+def test_an_overflow_ends_the_solve_with_a_note(bowl):
+    result = cc.solve(bowl(lambda problem, run: {"x": np.array([10.0**400])}))
+    assert result.status == "solver_failed" and "check the units" in result.notes[0]

@@ -70,6 +70,7 @@ def test_too_many_tiers_get_an_answer_and_no_bound(small_tiers):
         ({"power": [1]}, r"power: expected shape \(2\)"),
         ({"cache": [1.5, 1]}, r"cache\[0\]: must be a whole number"),
         ({"path_loss_exponent": 2}, "path_loss_exponent: must be greater than 2"),
+        ({"sir_threshold": [1, 1e300]}, r"sir_threshold.*at most 1e\+50"),
         ({"tier_names": ["a", "a"]}, "more than once"),
     ],
 )
