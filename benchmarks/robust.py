@@ -45,7 +45,7 @@ def scaling() -> Iterator[Target]:
     ]:
         model, seconds = cc.load(name), []
         for size in (files // 4, files):
-            scaled = replace(model, popularity=zipf(size, 0.55), cache=model.cache * size // 500)
+            scaled = replace(model, popularity=zipf(0.55, size), cache=model.cache * size // 500)
             work = partial(cc.solve, scaled, method, max_iterations=iterations, tolerance=0)
             seconds.append(timed(work, repeats=1)[1])
         yield Target(
