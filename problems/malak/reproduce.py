@@ -92,7 +92,11 @@ def figure_2(study: Study) -> None:
         claim = f"At least 15% less delay, and up to 50% at 4 items ({reading})"
         study.claim(claim, f"{words}; {at_four:.1f}% at 4", gains.min() >= 15 and at_four >= 45)
     last = max(gain(found, "ALT", name)[-1] for name in POLICIES)
-    measured = f"At {sizes[-1]} items every policy is within {last:z.1f}% of ALT"
+    unlike = min(gain(found, "ALT", f"{name}, redrawn")[-1] for name in POLICIES)
+    measured = (
+        f"At {sizes[-1]} items ALT gains at most {last:z.1f}% on the same requests, "
+        f"and at least {unlike:.1f}% for one snapshot against redrawn"
+    )
     study.claim("Only SUB and ALT reach the least delay with large caches", measured, last > 1)
     behind = {name: gain(found, "optimum", name).max() for name in ("ALT", "SUB", "selective LFU")}
     measured = ", ".join(f"{name} {value:z.2f}%" for name, value in behind.items())
@@ -196,16 +200,17 @@ def figure_4(study: Study) -> None:
     ratio = runs["SUB"][0][near["SUB"]] / runs["ALT"][0][near["ALT"]]
     study.claim(
         "SUB and ALT reach the minimum in similar times",
-        f"To within 0.1%, ALT takes {near['ALT']} iterations and SUB {near['SUB']}, "
-        f"about {float(f'{ratio:.1g}'):g} times as long",
+        f"To within 0.1%, ALT needs iteration {near['ALT']} and SUB {near['SUB']}, "
+        f"which takes about {float(f'{ratio:.1g}'):g} times as long",
         1 / 3 <= ratio <= 3,
     )
-    then = excess["SUB"][np.searchsorted(runs["SUB"][0], runs["ALT"][0][1]) - 1]
+    removed = {name: 1 - excess[name][1] / excess[name][0] for name in runs}
+    longer = runs["ALT"][0][1] / runs["SUB"][0][1]
     study.claim(
         "ALT falls much more steeply at first",
-        f"When ALT's first iteration ends it is {excess['ALT'][1]:z.1%} above the optimum, "
-        f"and SUB {then:.0%}",
-        excess["ALT"][1] < then / 2,
+        f"The first iteration of SUB removes {removed['SUB']:.0%} of the excess. That of ALT "
+        f"removes {removed['ALT']:.0%}, and takes about {float(f'{longer:.1g}'):g} times as long",
+        removed["ALT"] / longer > 2 * removed["SUB"],
     )
     tenth = excess["SUB"].size // 10
     early, late = (excess["SUB"][a] / excess["SUB"][b] for a, b in ((0, tenth), (tenth, -1)))
