@@ -85,9 +85,8 @@ def judge(problem: Any, answer: Answer) -> tuple[str, float | None]:
 
 
 def _attempt(preset: str, solver: Solver, package: str, limit: float) -> tuple[Answer, float]:
-    # Solvers print from C, which would break the table; and the watchdog's traceback is noise.
     sink = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(sink, sys.stdout.fileno())
+    os.dup2(sink, sys.stdout.fileno())  # a solver's banner would break the table
     problem, began = cc.load(preset), perf_counter()
     try:
         importlib.import_module(package)

@@ -11,38 +11,38 @@ from benchmarks.rivals.loops import follow
 from benchmarks.rivals.programs import Ipopt
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import BITS
 from cvxcache.families.cran.starts import unit_power
 
-OPTIONS = {"hessian_approximation": "limited-memory"}
+SHARPNESS = 5.0
+"""Of the soft minimum over a cluster's stations, per nat."""
+
+BEAM_UNITS, CACHE_UNITS = 100.0, 10.0
+"""IPOPT's variables at full power and at a whole file. All three are the best of a few tried."""
 
 
 def ipopt(problem: Any, deadline: float) -> Answer:
-    """Solve the epigraph form, with L-BFGS: the exact Hessian has a dense block for each sample.
+    """Maximise a soft minimum of the rates by L-BFGS, with the power normalised inside it.
 
-    Each sample has its own copy of the caches, tied to the next, so that CasADi can colour the
-    Jacobian by samples.
+    IPOPT leaves the feasible set of the exact epigraph form, and ends far below its start.
     """
     import casadi
 
-    program, start = Ipopt("MX", **OPTIONS), problem.start()
-    samples, stations = problem.links.shape[:2]
+    program, start = Ipopt(hessian_approximation="limited-memory"), problem.start()
+    samples = len(problem.links)
     parts = (start["beamformers"] / problem.power**0.5).copy().view(float)
-    beams = program.variable(parts.ravel(), -np.inf, np.inf)
-    cached = program.variable(np.tile(start["cache"] / problem.capacity, samples), 0, 1)
-    rates = program.variable(problem.rates(start).ravel() / BITS, 0, np.inf)
-    columns = [casadi.reshape(x, -1, samples) for x in (beams, cached, rates)]
+    beams = program.variable(BEAM_UNITS * parts.ravel(), -np.inf, np.inf)
+    fractions = start["cache"] / problem.capacity
+    cached = program.variable(CACHE_UNITS * fractions, 0, 0.99 * CACHE_UNITS) / CACHE_UNITS
+    program.require(program.times(problem.capacity / problem.cache_budget, cached), 1, 1)
     links = problem.links.copy().view(float).reshape(samples, -1).T
-    program.require(casadi.vec(_slack(problem).map(samples)(links, *columns)), least=0)
-    program.require(cached[stations:] - cached[:-stations], 0, 0)
-    program.require(program.times(problem.capacity, cached[:stations]), most=problem.cache_budget)
+    rates = _sum_rate(problem).map(samples)(links, casadi.reshape(beams, -1, samples), cached)
 
     def read(values: Sequence[Array]) -> Point:
         beamformers = unit_power(values[0].reshape(parts.shape).view(complex)) * problem.power**0.5
-        cache = values[1].reshape(samples, -1).mean(axis=0) * problem.capacity
-        return {"cache": problem.nearest_cache(cache), "beamformers": beamformers}
+        cache = problem.nearest_cache(values[1] / CACHE_UNITS * problem.capacity)
+        return {"cache": cache, "beamformers": beamformers}
 
-    return program.solve(casadi.sum1(rates), read, deadline)
+    return program.solve(casadi.sum2(rates), read, deadline)
 
 
 def plain_loop(problem: Any, deadline: float) -> Answer:
@@ -57,14 +57,14 @@ def plain_loop(problem: Any, deadline: float) -> Answer:
     return follow(problem, steps(), deadline)
 
 
-def _slack(problem: Any) -> Any:
-    """Return a function of one sample: its unspent power, and each station's unused information."""
+def _sum_rate(problem: Any) -> Any:
+    """Return one sample's smoothed sum rate, a function of its channels, beams and caches."""
     import casadi
 
     _, stations, receive, transmit = problem.links.shape
     _, clusters, _, streams = problem.shapes()["beamformers"]
-    sizes = 2 * stations * receive * transmit, 2 * clusters * transmit * streams, stations, clusters
-    links, beams, cached, rates = (casadi.SX.sym("x", size) for size in sizes)
+    sizes = 2 * stations * receive * transmit, 2 * clusters * transmit * streams, stations
+    links, beams, cached = (casadi.SX.sym("x", size) for size in sizes)
 
     def matrix(flat: Any, columns: int) -> tuple[Any, Any]:
         real, imag = (casadi.reshape(flat[part::2], columns, -1).T for part in (0, 1))
@@ -77,15 +77,17 @@ def _slack(problem: Any) -> Any:
         return casadi.sum1(casadi.log(casadi.ldl(gram, False)[0])) / 2
 
     h_real, h_imag = matrix(links, transmit)
-    v_real, v_imag = (casadi.hcat(casadi.vertsplit(v, transmit)) for v in matrix(beams, streams))
+    unit = matrix(beams / casadi.norm_2(beams), streams)
+    v_real, v_imag = (casadi.hcat(casadi.vertsplit(v, transmit)) for v in unit)
     heard = h_real @ v_real - h_imag @ v_imag, h_real @ v_imag + h_imag @ v_real
-    slack = [1 - casadi.sumsqr(beams)]
+    rates: list[list[Any]] = [[] for _ in range(clusters)]
     for k, cluster in enumerate(problem.cluster_of.tolist()):
         mine = [part[k * receive : (k + 1) * receive, :] for part in heard]
         foreign = [n for n in range(clusters * streams) if n // streams != cluster]
         information = log_det(*mine) - log_det(*(part[:, foreign] for part in mine))
-        slack.append(information - rates[cluster] * (1 - cached[k]))
-    return casadi.Function("slack", [links, beams, cached, rates], [casadi.vcat(slack)])
+        rates[cluster].append(information / (1 - cached[k]))
+    total = -sum(casadi.logsumexp(-SHARPNESS * casadi.vcat(own)) for own in rates) / SHARPNESS
+    return casadi.Function("sum_rate", [links, beams, cached], [total])
 
 
 RIVALS: dict[str, dict[str, Entry]] = {

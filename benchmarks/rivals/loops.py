@@ -46,13 +46,13 @@ def convex_concave(program: Any, read: Callable[[], Point], deadline: float) -> 
 
     The starts are feasible, so the penalty on slack starts high enough to keep them.
     """
-    import dccp
     from cvxpy import SolverError
+    from dccp.problem import dccp
 
-    settings = {"max_iter": 10**6, "tau_ini": 100.0, "mu": 1.0, "ep": 1e-6, "ignore_dpp": True}
+    settings: dict[str, Any] = {"max_iter": 10**6, "tau_ini": 100.0, "mu": 1.0, "ep": 1e-6}
     try:
         with _until(deadline):
-            dccp.dccp(program, solver="CLARABEL", **settings)
+            dccp(program, solver="CLARABEL", ignore_dpp=True, **settings)
         status = "converged"
     except _Overdue:
         status = "time limit"

@@ -39,16 +39,16 @@ class Program(ABC):
 class Ipopt(Program):
     """IPOPT through CasADi, with exact derivatives unless `options` say otherwise."""
 
-    def __init__(self, symbols: str = "SX", **options: Any) -> None:
+    def __init__(self, **options: Any) -> None:
         import casadi
 
-        self._casadi, self._symbols, self._options = casadi, getattr(casadi, symbols), options
+        self._casadi, self._options = casadi, options
         self._variables: list[Any] = []
         self._constraints: list[Any] = []
         self._numbers: dict[str, list[float]] = {k: [] for k in ("x0", "lbx", "ubx", "lbg", "ubg")}
 
     def variable(self, start: Array, least: Any, most: Any) -> Any:
-        self._variables.append(self._symbols.sym(f"x{len(self._variables)}", start.size))
+        self._variables.append(self._casadi.MX.sym(f"x{len(self._variables)}", start.size))
         self._record(start.size, x0=start, lbx=least, ubx=most)
         return self._variables[-1]
 
@@ -67,7 +67,7 @@ class Ipopt(Program):
         stack, left = self._casadi.vcat, np.clip(deadline - perf_counter(), 1e-3, 1e20)
         program = {"x": stack(self._variables), "f": -gain, "g": stack(self._constraints)}
         options = {"print_level": 0, "sb": "yes", "max_wall_time": float(left)} | self._options
-        settings = {"print_time": False, "ipopt": options}
+        settings: dict[str, Any] = {"print_time": False, "ipopt": options}
         solver = self._casadi.nlpsol("ipopt", "ipopt", program, settings)
         ends = np.cumsum([variable.numel() for variable in self._variables])
 
