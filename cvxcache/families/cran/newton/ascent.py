@@ -47,6 +47,7 @@ class Ascent:
         self, problem: Cran, start: Point, *, free: bool, barrier: float, each: Each = map
     ) -> None:
         self.problem, self.cache, self.barrier, self.each = problem, start["cache"], barrier, each
+        self.point = start
         self.free = free and problem.cache_budget > 0
         self.batches = split(problem, start, problem.groups)
         self.length = 1.0
@@ -76,7 +77,8 @@ class Ascent:
             beamformers[batch.cases, batch.clusters] = batch.beamformers()
         beamformers *= math.sqrt(self.problem.power)
         gain = (self.value - before) / self.value if self.value > 0 else 0.0
-        return Step({"cache": self.cache, "beamformers": beamformers}, max(gain, barrier))
+        self.point = {"cache": self.cache, "beamformers": beamformers}
+        return Step(self.point, max(gain, barrier))
 
     def missing(self, cache: Array) -> Array:
         """Return the fraction of each file that a cache lacks, flattened."""

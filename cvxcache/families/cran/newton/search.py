@@ -16,7 +16,7 @@ Entry = tuple[Array, Array]
 """Each case's sum rate, and its beamformers."""
 
 RACE = 12
-"""Iterations after which the starts for the caches are compared. The winner gets as many again."""
+"""Iterations in each round between the starts for the caches: all, the leaders, the winner."""
 HEAT, FINAL, FINALISTS = 6, 19, 3
 """Each pattern of streams gets a heat's iterations, and each case's leaders then get a final's."""
 FAINT = 1e-3
@@ -26,36 +26,32 @@ FAINT = 1e-3
 def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool) -> Point:
     """Return the best point found from `start`. The caches move only if they are `free`."""
     with threads(problem) as each:
-        climb = partial(_climb, problem, run, each)
+        begin = partial(Ascent, problem, free=free, each=each)
         if not restarts:
-            return climb(start, "ascent", free=free, barrier=0.1)
+            return _climb(run, begin(start, barrier=0.1), "ascent")
         first = _thinned(problem, start) if run.start is None and run.best is None else start
-        point = climb(first, "first start", free=free, barrier=0.03, limit=RACE)
+        leaders = [begin(first, barrier=0.03)]
+        point = _climb(run, leaders[0], "first start", RACE)
         beamformers = problem.start()["beamformers"]
         for g, cache in enumerate(_concentrated(problem) if free else (), 1):
             rival = _thinned(problem, {"cache": cache, "beamformers": beamformers})
-            point = climb(rival, f"caches in cluster {g}", free=True, barrier=0.1, limit=RACE)
-        point = climb(point, "best start", free=free, barrier=0.01, limit=RACE)
+            leaders.append(begin(rival, barrier=0.1))
+            _climb(run, leaders[-1], f"caches in cluster {g}", RACE)
+            leaders = sorted(leaders, key=lambda ascent: ascent.value)[-FINALISTS:]
+        if len(leaders) > 1:  # after one round, like clusters can still be in the wrong order
+            for place, leader in enumerate(reversed(leaders), 1):
+                point = _climb(run, leader, f"leader {place}", RACE)
+        point = _climb(run, begin(point, barrier=0.01), "best start", RACE)
         point = _race_streams(problem, run, each, point, beamformers)
-        return climb(point, "polish", free=free, barrier=0.003)
+        return _climb(run, begin(point, barrier=0.003), "polish")
 
 
-def _climb(
-    problem: Cran,
-    run: Run,
-    each: Each,
-    start: Point,
-    phase: str,
-    *,
-    free: bool,
-    barrier: float,
-    limit: int = 1000,
-) -> Point:
-    ascent = Ascent(problem, start, free=free, barrier=barrier, each=each)
+def _climb(run: Run, ascent: Ascent, phase: str, limit: int = 1000) -> Point:
+    """Go on from where the ascent stands, and return the best point of the whole run."""
     return iterate(
         run,
         ascent,
-        start,
+        ascent.point,
         max_iterations=limit,
         tolerance=2e-6,
         patience=5,
