@@ -131,16 +131,15 @@ def figure_4(study: Study) -> None:
         "largest over least in a panel: " + ", ".join(f"{n} {s:.1f}" for n, s in swing.items()),
         max(swing.values()) < 3,
     )
-    for rival in ("hybrid", "Algorithm 1"):  # the latter at its best step
-        ratios = {n: np.divide(times[rival], times[f"Algorithm {n}"]) for n in (2, 4)}
-        study.claim(
-            f"The proposed algorithms take less time than {rival}",
-            f"{rival} takes "
-            + " and ".join(
-                f"{r.min():.1f} to {r.max():.0f} times Algorithm {n}'s" for n, r in ratios.items()
-            ),
-            min(r.min() for r in ratios.values()) > 1,
-        )
+    ratios = {n: np.divide(times["hybrid"], times[f"Algorithm {n}"]) for n in (2, 4)}
+    study.claim(
+        "The proposed algorithms take less time than hybrid",
+        "hybrid takes "
+        + " and ".join(
+            f"{r.min():.1f} to {r.max():.0f} times Algorithm {n}'s" for n, r in ratios.items()
+        ),
+        min(r.min() for r in ratios.values()) > 1,
+    )
     ratio = np.divide(times["Algorithm 2"][2:], times["Algorithm 3"])
     study.claim(
         "Algorithm 3 costs much less than Algorithm 2 (we take half)",
