@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import cvxcache as cc
 from benchmarks.harness import Target, report, timed
@@ -43,7 +44,8 @@ def scaling() -> Iterator[Target]:
         ("robust", "cgp", 3, 1000),
         ("online", "stochastic-sca", 20, 20_000),
     ]:
-        model, seconds = cc.load(name), []
+        model: Any = cc.load(name)
+        seconds = []
         for size in (files // 4, files):
             scaled = replace(model, popularity=zipf(0.55, size), cache=model.cache * size // 500)
             work = partial(cc.solve, scaled, method, max_iterations=iterations, tolerance=0)

@@ -122,7 +122,8 @@ def claim_rises(
 
 def claim_leads(study: Study, panels: Sequence[Panel]) -> None:
     """Test that the paper's proposal is above every other scheme, at every point."""
-    proposed, losses, margins = panels[0].proposed, [], {}
+    proposed, losses = panels[0].proposed, []
+    margins: dict[str, list[float]] = {}
     for panel in panels:
         for name, lead in panel.leads().items():
             margins.setdefault(name, []).extend(100 * lead / panel.curves[name])

@@ -12,7 +12,7 @@ from problems.kit import Study, main
 from problems.ye.panels import CACHES, Axis, Panel, claim_leads, claim_rises, compare, draw, setting
 
 BASELINES = {"most popular": "most-popular", "i.i.d.": "iid", "per tier": "per-tier"}
-ALGORITHM_1 = {"method": "parallel-sca", "max_iterations": 20}
+ALGORITHM_1: dict[str, Any] = {"method": "parallel-sca", "max_iterations": 20}
 PERFECT = {"Alg. 1": ALGORITHM_1} | {name: {"method": m} for name, m in BASELINES.items()}
 
 
@@ -110,8 +110,10 @@ def figure_6(study: Study) -> None:
         methods[name] = known | estimate | {"options.method": known["method"]}
     counted = study.size([1, 10], [1, 2, 5, 10, 20, 50, 100, 200])
     axes = [*_axes(study), Axis("options.slots", counted, "estimate's slots L", "log")]
-    more = {"seeds": _seeds(study), "fixed": {"observations.slots": _slots(study)}}
-    *panels, slots = (compare(study, "online", axis, methods, **more) for axis in axes)
+    fixed = {"observations.slots": _slots(study)}
+    *panels, slots = (
+        compare(study, "online", axis, methods, seeds=_seeds(study), fixed=fixed) for axis in axes
+    )
     draw(study, [*panels, slots], "expected success probability")
     claim_rises(study, panels)
     claim_rises(study, [slots], but="Alg. 3")
