@@ -24,6 +24,7 @@ docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.rivals
 	$(BIN)/python -m benchmarks
 
 # One stamp for each extra of pyproject.toml.

@@ -7,7 +7,7 @@ from cvxcache.checking.subjects import comparisons
 from cvxcache.core.registry import problem_names
 
 INSTANCES = 40
-SLOW = 12  # for iterative solvers on either side
+SLOW = 14  # for iterative solvers on either side
 NAMES = list(comparisons())
 
 

@@ -165,8 +165,8 @@ def test_a_local_optimum_passes_unless_a_tolerance_is_stated():
     def bsum(model):
         return cc.solve(model, "bsum")
 
-    network = {"density": [3e-6, 6e-5], "power": [10, 3], "sir_threshold": [0.01, 4]}
-    model = cc.MultiTier(popularity=[3, 2, 1], cache=[2, 1], path_loss_exponent=3.4, **network)
+    network = {"density": [1e-6, 3e-6], "power": [10, 1], "sir_threshold": [1, 0.1]}
+    model = cc.MultiTier(popularity=[3, 2, 1], cache=[1, 1], path_loss_exponent=4, **network)
     assert report(bsum, model).count("local") == 1
     strict = report(bsum, model, tolerance=1e-4)
     assert strict.failure.reason == "suboptimal"
