@@ -12,10 +12,10 @@ METHODS = {"Algorithm 5": {"method": "sca"}, "best": {"method": "best"}}
 
 
 def figure_8(study: Study) -> None:
-    """Two like clusters, with all four tuples of requests in each sample: 100 cases in all."""
+    """Two like clusters, with all four tuples of requests in each sample."""
     fixed = {
         "clusters": [{"distances": [160, 260, 360], "file_size": 100}] * 2,
-        "channels.samples": study.size(1, 25),
+        "channels.samples": study.size(1, 100),
     }
     table = study.sweep(
         "cran",
