@@ -91,13 +91,16 @@ def against_wmmse() -> Iterator[Target]:
         detail = f"{fast:.3f} s, against {slow:.3f} s for {iterations} iterations"
         least = -np.inf if thinned else 3
         yield Target(f"best passes 68 before {claim}, times", slow / fast, least, detail=detail)
-    seconds = []
+
+
+def second_thread() -> Iterator[Target]:
+    """Whole solves at 400 samples, on one thread and on two."""
+    problem, seconds = preset(400), []
     for threads in ("1", "2"):
         with patch.dict(os.environ, OMP_NUM_THREADS=threads):
-            seconds.append(timed(lambda: cc.solve(problem, max_iterations=3))[1])
-    yield Target(
-        "best: speed-up from a second thread", seconds[0] / seconds[1], detail="100 samples"
-    )
+            seconds.append(timed(lambda: cc.solve(problem), repeats=2)[1])
+    detail = f"{seconds[0]:.1f} s and {seconds[1]:.1f} s"
+    yield Target("best: speed-up from a second thread", seconds[0] / seconds[1], detail=detail)
 
 
 def whole_solve(samples: int) -> float:
@@ -118,7 +121,7 @@ def scaling() -> Iterator[Target]:
 
 def targets() -> Iterator[Target]:
     """Measure every target of the family."""
-    for part in (fresh_rates, engines, against_wmmse, scaling):
+    for part in (fresh_rates, engines, against_wmmse, second_thread, scaling):
         yield from part()
 
 

@@ -14,7 +14,7 @@ from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step
 from cvxcache.core.problem import Point
 from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.batch import Batch, split
+from cvxcache.families.cran.newton.batch import BATCH, Batch, split
 from cvxcache.families.cran.newton.caches import CacheModel
 
 Each = Callable[[Callable[[Batch], Any], list[Batch]], Iterator[Any]]
@@ -30,7 +30,8 @@ def threads(problem: Cran) -> Iterator[Each]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     count = min(cores or 1, int(allowed)) if allowed.isdecimal() else cores or 1
-    if count <= 1 or problem.links.size < 20_000:  # small work only fights for the interpreter
+    small = problem.cases.weight.size <= BATCH or problem.links.size < 20_000
+    if count <= 1 or small:  # small work only fights for the interpreter
         yield map
         return
     with threadpool_limits(1), ThreadPoolExecutor(count) as pool:

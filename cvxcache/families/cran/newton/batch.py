@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from cvxcache.families.cran.model import Cran
 
 MOMENTUM = 0.9
-BATCH = 50
-"""The most cases in a batch: its work then stays in the processor's cache."""
+BATCH = 100
+"""The most cases in a batch: more leave the processor's cache, and fewer make threads contend."""
 
 
 class Batch:
