@@ -4,7 +4,6 @@ import os
 import tomllib
 from collections.abc import Iterator
 from functools import partial
-from time import perf_counter
 from unittest.mock import patch
 
 import numpy as np
@@ -14,18 +13,17 @@ from benchmarks.cran_wmmse import weighted_mmse
 from benchmarks.harness import Target, isolated, report, timed
 from cvxcache.core.result import Result
 from cvxcache.core.run import Iterate
-from cvxcache.families.cran.definition import DEFINITION
 from cvxcache.families.cran.evaluation import evaluate_cache
 from cvxcache.families.cran.model import Cran
 from cvxcache.families.cran.newton.search import FAINT
+from cvxcache.io.scenario import preset_path
 
 CONIC_ITERATIONS = 8
 
 
 def preset(samples: int = 100) -> Cran:
     """Return the preset with this many samples."""
-    assert DEFINITION.preset is not None
-    scenario = tomllib.loads(DEFINITION.preset.read_text())
+    scenario = tomllib.loads(preset_path("cran").read_text())
     scenario["channels"]["samples"] = samples
     problem = cc.load(scenario)
     assert isinstance(problem, Cran)
@@ -105,9 +103,7 @@ def second_thread() -> Iterator[Target]:
 
 def whole_solve(samples: int) -> float:
     """Return the seconds that `best` takes to converge."""
-    began = perf_counter()
-    cc.solve(preset(samples))
-    return perf_counter() - began
+    return timed(lambda: cc.solve(preset(samples)), repeats=1)[1]
 
 
 def scaling() -> Iterator[Target]:

@@ -93,16 +93,23 @@ def solve(
     raise SolverError(f"no solver gave a usable answer: {', '.join(failures)}")
 
 
+def compiled(problem: cp.Problem, solver: str, **settings: Any) -> tuple[Any, Any, Any]:
+    """Return CVXPY's data, chain and inverse data, without its warning of a slower backend."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
+        data, chain, inverse = problem.get_problem_data(solver, **settings)
+    return data, chain, inverse
+
+
 def _attempt(
     problem: cp.Problem, solver: str, settings: dict[str, Any], *, gp: bool, ignore_dpp: bool
 ) -> str:
     """Return the solver's status, going through its raw answer so that Ctrl-C is not lost."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
         try:
-            data, chain, inverse = problem.get_problem_data(
-                solver, gp=gp, ignore_dpp=ignore_dpp, solver_opts=settings
+            data, chain, inverse = compiled(
+                problem, solver, gp=gp, ignore_dpp=ignore_dpp, solver_opts=settings
             )
             raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
             if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:

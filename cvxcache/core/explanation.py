@@ -1,13 +1,13 @@
 """A subproblem in words: its variables, labelled parts, curvature, cones and size."""
 
 import inspect
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 
+from cvxcache.core.conic import compiled
 from cvxcache.core.curvature import curvature, sides
 
 if TYPE_CHECKING:
@@ -56,9 +56,7 @@ def _conic_form(subproblem: "Subproblem[Any]") -> list[list[str]]:
     if gp and (size := sum(x.size for x in problem.variables())) > _MOST_GP_VARIABLES:
         why = "not counted: gp=True compiles entry by entry, which takes minutes at this size"
         return [["rules", "DGP"], ["variables", f"{size:,}"], ["cones", why]]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
-        data, _, _ = problem.get_problem_data("SCIPY" if integer else "CLARABEL", gp=gp)
+    data, _, _ = compiled(problem, "SCIPY" if integer else "CLARABEL", gp=gp)
     dims = data["dims"]
     matrices = [data[key] for key in ("A", "G") if data.get(key) is not None]
     cones = [f"{dims.zero:,} zero", f"{dims.nonneg:,} non-negative", f"{dims.exp:,} exponential"]

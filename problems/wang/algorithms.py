@@ -39,18 +39,18 @@ def progress(result: cc.Result) -> dict[str, Any]:
 def cost(result: cc.Result) -> dict[str, float]:
     """Return the least processor time, of three runs, until the method has settled."""
     assert result.model is not None
-    times, ticks = [], list[float]()
+    times, ticks, settled = [], list[float](), settling(result)
     for _ in range(3):
         began = process_time()
         cc.solve(
             result.model,
             result.method,
             options=result.settings.get("options"),
-            max_iterations=None if result.problem == "game" else settling(result),
+            max_iterations=None if result.problem == "game" else settled,
             callback=lambda it: ticks.append(process_time()),
         )
         # A game goes on to solve the joint design, which is no part of Algorithm 4.
-        ended = ticks[settling(result) - 1] if result.problem == "game" else process_time()
+        ended = ticks[settled - 1] if result.problem == "game" else process_time()
         times.append(ended - began)
         ticks.clear()
     return {"milliseconds": 1e3 * min(times)}

@@ -171,8 +171,9 @@ class ThresholdProblem(TierProblem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checked = fields.array("sir_threshold", self.sir_threshold, self.cache.shape, above=0)
-        fields.array("sir_threshold", checked, self.cache.shape, least=1e-50, most=1e50)
+        checked = fields.array(
+            "sir_threshold", self.sir_threshold, self.cache.shape, above=0, least=1e-50, most=1e50
+        )
         fields.freeze(self, sir_threshold=checked)
 
     @property

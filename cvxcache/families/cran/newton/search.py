@@ -63,14 +63,16 @@ def _climb(run: Run, ascent: Ascent, phase: str, limit: int = 1000) -> Point:
 def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers: Array) -> Point:
     """Return `point`, with the beamformers that a pattern leads to in the cases where they win."""
 
-    def entry(beams: Array, barrier: float = 0.0, limit: int = 0) -> Entry:
-        rival: Point = {"cache": point["cache"], "beamformers": beams}
-        if limit:
-            ascent = Ascent(problem, rival, free=False, barrier=barrier, each=each)
-            for k in range(1, min(limit, run.max_iterations or limit) + 1):
-                run.check_time()
-                rival = ascent(rival, k).point
+    def scored(rival: Point) -> Entry:
         return problem.rates(rival).sum(axis=1), rival["beamformers"]
+
+    def entry(beams: Array, barrier: float, limit: int) -> Entry:
+        rival: Point = {"cache": point["cache"], "beamformers": beams}
+        ascent = Ascent(problem, rival, free=False, barrier=barrier, each=each)
+        for k in range(1, min(limit, run.max_iterations or limit) + 1):
+            run.check_time()
+            rival = ascent(rival, k).point
+        return scored(rival)
 
     leaders: list[Entry] = []
     for pattern in _patterns(problem):
@@ -78,7 +80,7 @@ def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers
         for place, leader in enumerate(leaders):
             leaders[place], beaten = _ranked(leader, beaten)
         leaders = [*leaders, beaten][:FINALISTS]
-    held = entry(point["beamformers"])
+    held = scored(point)
     for _, beams in leaders:
         held, _ = _ranked(held, entry(beams, 0.1 * DECAY**HEAT, FINAL))
         point = {**point, "beamformers": held[1]}
