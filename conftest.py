@@ -12,6 +12,7 @@ import cvxcache as cc
 from cvxcache.cli import main
 
 SHARED = Path(__file__).resolve().parent.parent / "shared"
+REFERENCE = Path(__file__).resolve().parent / "validation" / "reference"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -20,16 +21,22 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of public data, scenarios and reference values beside the checkout."""
+    """The folder of public data beside the checkout."""
     if not (SHARED / "data").is_dir():
-        pytest.skip("../shared (public data and reference values) is absent")
+        pytest.skip("../shared (public data) is absent")
     return SHARED
 
 
 @pytest.fixture(scope="session")
-def reference(shared):
+def scenarios():
+    """The folder of the scenarios that have reference values and need no data file."""
+    return REFERENCE / "scenarios"
+
+
+@pytest.fixture(scope="session")
+def reference():
     """Objective values from a separate implementation, by scenario."""
-    return tomllib.loads((shared / "reference.toml").read_text())
+    return tomllib.loads((REFERENCE / "values.toml").read_text())
 
 
 @pytest.fixture

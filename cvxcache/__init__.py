@@ -4,5 +4,7 @@ import lazy_loader as _lazy
 
 from cvxcache import families as _families  # noqa: F401  (registers the built-in problems)
 
+__version__ = "0.1.0"
+
 # The stub beside this file lists the public names. Each is imported on first use.
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

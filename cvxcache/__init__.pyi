@@ -1,21 +1,26 @@
+from .checking.audit import Audit as Audit
+from .checking.audit import Flaw as Flaw
 from .checking.audit import audit as audit
+from .checking.report import Report as Report
+from .checking.report import Trial as Trial
+from .checking.simulation import Simulation as Simulation
+from .checking.simulation import simulate as simulate
+from .checking.solution import Check as Check
 from .checking.solution import check as check
 from .checking.solver import check_solver as check_solver
 from .checking.solver import export_cases as export_cases
 from .checking.solver import replay as replay
+from .checking.validation import Validation as Validation
 from .checking.validation import validate as validate
 from .core.comparison import Comparison as Comparison
 from .core.errors import CvxcacheError as CvxcacheError
 from .core.errors import InputError as InputError
 from .core.errors import MethodWarning as MethodWarning
 from .core.errors import SolverError as SolverError
-from .core.prototype.define import define as define
-from .core.prototype.extend import extend as extend
 from .core.result import Result as Result
-from .core.sensitivity import multipliers as multipliers
-from .core.simulation import simulate as simulate
 from .core.solve import solve as solve
 from .core.solve import subproblem as subproblem
+from .display.plots import plot as plot
 from .families.buffer.geometry import BufferGeometry as BufferGeometry
 from .families.buffer.model import Buffer as Buffer
 from .families.cran.evaluation import evaluate_cache as evaluate_cache
@@ -30,8 +35,12 @@ from .families.tiers.online.model import Online as Online
 from .families.tiers.robust.model import Robust as Robust
 from .io.demand import read_popularity as read_popularity
 from .io.learners import load_learner as load_learner
-from .io.plots import plot as plot
 from .io.results import load_result as load_result
 from .io.scenario import load as load
-from .io.sweep import SweepTable as SweepTable
-from .io.sweep import sweep as sweep
+from .prototype.define import define as define
+from .prototype.extend import extend as extend
+from .prototype.sensitivity import multipliers as multipliers
+from .sweeps import SweepTable as SweepTable
+from .sweeps import sweep as sweep
+
+__version__: str

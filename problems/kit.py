@@ -20,9 +20,9 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 import cvxcache as cc
-from cvxcache.io.plots import new_figure, save_figure
-from cvxcache.io.sweep.runner import INCOMPLETE
-from cvxcache.io.sweep.table import brief
+from cvxcache.display.plots import new_figure, save_figure
+from cvxcache.sweeps.runner import INCOMPLETE
+from cvxcache.sweeps.table import brief
 
 Quick = TypeVar("Quick")
 Full = TypeVar("Full")

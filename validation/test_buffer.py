@@ -16,8 +16,8 @@ def drawn(seed):
     return draw_buffer(np.random.default_rng(seed), 1 + seed % 30)
 
 
-def test_the_reference_values(shared, reference):
-    model, expected = cc.load(shared / "scenarios" / "buffer.toml"), reference["buffer"]
+def test_the_reference_values(scenarios, reference):
+    model, expected = cc.load(scenarios / "buffer.toml"), reference["buffer"]
     result = cc.solve(model)
     assert result.objective == pytest.approx(expected["best"], abs=5e-9)
     assert result.bound <= expected["best"] + 5e-9

@@ -10,8 +10,8 @@ from cvxcache.families.tiers.game.comparisons import draw_game
 
 
 @pytest.mark.parametrize("engine", ["closed-form", "cvxpy"])
-def test_reference_values(shared, reference, engine):
-    result = cc.solve(cc.load(shared / "scenarios/game.toml"), engine=engine)
+def test_reference_values(scenarios, reference, engine):
+    result = cc.solve(cc.load(scenarios / "game.toml"), engine=engine)
     metrics, joint = result.metrics, reference["multicast"]["best"]
     assert result.status == "converged"
     assert result.objective == pytest.approx(reference["game"]["best-response"], abs=1e-8)

@@ -12,8 +12,8 @@ from cvxcache.families.tiers.comparisons import draw_popularity
 from cvxcache.families.tiers.multicast.comparisons import draw_band
 
 
-def test_reference_values(shared, reference):
-    model, expected = cc.load(shared / "scenarios/multicast.toml"), reference["multicast"]
+def test_reference_values(scenarios, reference):
+    model, expected = cc.load(scenarios / "multicast.toml"), reference["multicast"]
     best = cc.solve(model)
     assert best.objective == pytest.approx(expected["best"], abs=1e-8)
     assert best.bound >= expected["best"]

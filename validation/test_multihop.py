@@ -16,7 +16,7 @@ from cvxcache.families.multihop.bound import Floor, least_traffic, traffic_range
 from cvxcache.families.multihop.closed_form import caching
 from cvxcache.families.multihop.closed_form.powers import best_powers
 from cvxcache.families.multihop.comparisons import draw_multihop
-from cvxcache.families.multihop.steps import Steps
+from cvxcache.families.multihop.methods.steps import Steps
 
 seeds = st.integers(0, 10**6)
 
@@ -181,8 +181,8 @@ def test_alternating_is_the_same_on_both_engines(seed):
 
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
-def test_conic_solvers_reach_the_reference(shared, reference, solver):
-    problem = cc.load(shared / "scenarios/multihop-small.toml")
+def test_conic_solvers_reach_the_reference(scenarios, reference, solver):
+    problem = cc.load(scenarios / "multihop-small.toml")
     result = cc.solve(problem, "alternating", solver=solver)
     assert result.objective == pytest.approx(reference["multihop-small"]["best"], rel=1e-5)
 

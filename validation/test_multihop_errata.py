@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cvxcache as cc
-from cvxcache.families.multihop.methods import relaxed_subgradient
+from cvxcache.families.multihop.methods.relaxed import relaxed_subgradient
 
 
 @pytest.fixture(scope="module")

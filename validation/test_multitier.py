@@ -15,8 +15,10 @@ from cvxcache.families.tiers.success import Success
 
 
 @pytest.mark.parametrize("name", ["multitier", "multitier-weblog"])
-def test_the_reference_values_are_met(shared, reference, name):
-    problem, wanted = cc.load(shared / "scenarios" / f"{name}.toml"), reference[name]
+def test_the_reference_values_are_met(request, scenarios, reference, name):
+    if name == "multitier-weblog":  # it reads a public log
+        scenarios = request.getfixturevalue("shared") / "scenarios"
+    problem, wanted = cc.load(scenarios / f"{name}.toml"), reference[name]
     best = cc.solve(problem)
     assert best.objective >= wanted["best"] * (1 - 1e-5) and best.gap <= 1e-4
     assert best.bound >= wanted["best"] - 5e-9  # the reference has eight decimals

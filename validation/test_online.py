@@ -9,8 +9,8 @@ import cvxcache as cc
 
 
 @pytest.fixture(scope="module")
-def model(shared):
-    return cc.load(shared / "scenarios" / "online.toml")
+def model(scenarios):
+    return cc.load(scenarios / "online.toml")
 
 
 def test_stochastic_sca_reaches_96_percent_and_keeps_rising(model, reference):

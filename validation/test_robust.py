@@ -36,8 +36,8 @@ def searched(model, steps=301):
     return np.min(np.array([ends, 1 - ends]).T @ values, axis=0).max()
 
 
-def test_the_reference_values(shared, reference):
-    model, expected = cc.load(shared / "scenarios" / "robust.toml"), reference["robust"]
+def test_the_reference_values(scenarios, reference):
+    model, expected = cc.load(scenarios / "robust.toml"), reference["robust"]
     result = cc.solve(model)
     assert expected["best"] <= result.objective <= result.bound
     assert result.gap <= 1e-6

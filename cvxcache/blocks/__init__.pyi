@@ -6,12 +6,12 @@ from .popularity import zipf as zipf
 from .projection import project_capped_simplex as project_capped_simplex
 from .rate_surrogate import log_det_rate as log_det_rate
 from .rate_surrogate import rate_surrogate as rate_surrogate
+from .released import DataFiles as DataFiles
+from .released import PopularityTable as PopularityTable
+from .released import Scenario as Scenario
+from .released import Table as Table
 from .rounding import pipage_round as pipage_round
 from .rounding import randomised_round as randomised_round
-from .schema import DataFiles as DataFiles
-from .schema import PopularityTable as PopularityTable
-from .schema import Scenario as Scenario
-from .schema import Table as Table
 from .surrogates import product_bound as product_bound
 from .surrogates import proximal as proximal
 from .surrogates import ratio_bound as ratio_bound

@@ -17,6 +17,7 @@ from cvxcache.core.registry import definition_of
 from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.solve import solve
 from cvxcache.core.storage import plain
+from cvxcache.core.text import aligned
 from cvxcache.io.solutions import read_solution
 from cvxcache.io.text import Remark, ignore, naming
 
@@ -91,9 +92,8 @@ class Check:
             for label, v in self.violations.items()
         ]
         rows += [("note", note) for note in self.notes]
-        width = max(len(name) for name, _ in rows)
         title = ": ".join(filter(None, [self.problem, self.verdict, self.message]))
-        return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in rows)])
+        return "\n".join([title, *aligned(rows, "  ")])
 
 
 def check(

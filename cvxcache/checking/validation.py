@@ -15,6 +15,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.problem import FEASIBILITY
 from cvxcache.core.registry import problem_names
 from cvxcache.core.result import FORMAT_VERSION
+from cvxcache.core.text import aligned
 
 INSTANCES = 20
 
@@ -60,8 +61,7 @@ class Validation:
             )
             counts = map(str, (len(r.trials), r.count("inconclusive")))
             rows.append((r.subject, r.reference, *counts, *worst, r.verdict))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines = aligned(rows)
         return "\n".join([*lines, *(f"\n{report}" for report in self.reports if not report)])
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from cvxcache.cli.terminal import assignments
 from cvxcache.core.errors import InputError
-from cvxcache.io.sweep.grid import require_rows
+from cvxcache.sweeps.grid import require_rows
 
 _NUMBER = r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from cvxcache.blocks.schema import PopularityTable
 from cvxcache.cli.terminal import assignments, say
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import check_writable, write_text
+from cvxcache.schema.tables import PopularityTable
 
 
 def init(

@@ -17,7 +17,7 @@ from cvxcache.cli.terminal import (
     say,
 )
 from cvxcache.core.errors import InputError
-from cvxcache.io import plots
+from cvxcache.display import plots
 
 
 def plot(

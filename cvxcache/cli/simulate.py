@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from cvxcache.checking import simulation
 from cvxcache.cli.plot import is_result
 from cvxcache.cli.solve import solve_shown
 from cvxcache.cli.terminal import (
@@ -17,9 +18,8 @@ from cvxcache.cli.terminal import (
     say,
     say_json,
 )
-from cvxcache.core import simulation
 from cvxcache.core.errors import InputError
-from cvxcache.io.progress import progress_bar
+from cvxcache.display.progress import progress_bar
 from cvxcache.io.scenario import load
 
 

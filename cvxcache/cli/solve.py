@@ -25,8 +25,8 @@ from cvxcache.core.registry import definition_of
 from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.solve import solve as solve_problem
 from cvxcache.core.storage import check_writable
+from cvxcache.display.progress import progress_bar
 from cvxcache.io.files import Files
-from cvxcache.io.progress import progress_bar
 from cvxcache.io.scenario import build_model, load, read_scenario
 from cvxcache.io.text import naming
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cvxcache import sweeps
 from cvxcache.cli.axes import read_axes, read_names, read_seeds
 from cvxcache.cli.terminal import (
     JsonFlag,
@@ -20,11 +21,10 @@ from cvxcache.cli.terminal import (
 )
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import check_writable
-from cvxcache.io import sweep as sweeps
-from cvxcache.io.plots import check_plot
+from cvxcache.display.plots import check_plot
 from cvxcache.io.scenario import read_scenario
-from cvxcache.io.sweep.runner import INCOMPLETE
-from cvxcache.io.sweep.store import FORMAT_VERSION
+from cvxcache.sweeps.runner import INCOMPLETE
+from cvxcache.sweeps.store import FORMAT_VERSION
 
 _MOST_ROWS, _MOST_REASONS = 60, 5
 

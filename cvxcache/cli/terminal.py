@@ -13,7 +13,7 @@ from rich.text import Text
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import to_json
-from cvxcache.io.progress import CONTROLS
+from cvxcache.display.progress import CONTROLS
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")]
 MethodOption = Annotated[str | None, typer.Option(help="See `cvxcache list`. By default, best.")]

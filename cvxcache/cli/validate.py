@@ -9,7 +9,7 @@ from cvxcache.cli.terminal import JsonFlag, say, say_json
 from cvxcache.core.comparison import Comparison
 from cvxcache.core.registry import problem_names
 from cvxcache.core.result import FORMAT_VERSION
-from cvxcache.io.progress import progress_bar
+from cvxcache.display.progress import progress_bar
 
 SizeOption = Annotated[int, typer.Option(help="That of the largest instance, such as its files.")]
 

@@ -9,6 +9,7 @@ import cvxpy as cp
 
 from cvxcache.core.conic import compiled
 from cvxcache.core.curvature import curvature, sides
+from cvxcache.core.text import aligned
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
@@ -90,7 +91,5 @@ def _domain(variable: cp.Variable) -> str:
 
 
 def _section(title: str, rows: Sequence[Sequence[str]], most: int = 24) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows[:most], strict=True)]
-    lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows[:most]]
     more = [f"  and {len(rows) - most:,} more"] if len(rows) > most else []
-    return ["", title, *lines, *more]
+    return ["", title, *aligned(rows[:most], "  "), *more]

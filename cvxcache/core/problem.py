@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -45,6 +46,10 @@ class Problem(ABC):
     """The methods and builders of a problem that is not registered."""
     remarks: tuple[str, ...] = ()
     """What reading the scenario's data skipped or merged. Results repeat it in their notes."""
+    axes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    """By variable, the key of `names` that runs along each axis."""
+    records: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    """By variable that a file may give as a table of records: its columns, the number last."""
 
     @abstractmethod
     def objective(self, point: Point) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from cvxcache.core.fields import freeze
 from cvxcache.core.problem import Problem, Sense
 from cvxcache.core.storage import PathLike, plain, to_json, write_text
+from cvxcache.core.text import aligned
 
 FORMAT_VERSION = 1
 
@@ -135,9 +136,8 @@ class Result:
         rows += [(name, _brief(value)) for name, value in self.metrics.items()]
         rows += [(name, _brief(value)) for name, value in self.variables.items()]
         rows += [("note", note) for note in self.notes]
-        width = max(len(name) for name, _ in rows)
         title = f"{self.problem}: {self.method} on the {self.engine} engine"
-        return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in rows)])
+        return "\n".join([title, *aligned(rows, "  ")])
 
     def _headline(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | {key: getattr(self, key) for key in _HEADLINE}

@@ -6,8 +6,6 @@ from typing import Literal
 import numpy as np
 
 from cvxcache.blocks.popularity import Demand, normalised, zipf
-from cvxcache.blocks.schema import PopularityTable
-from cvxcache.blocks.units import SIZE
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
@@ -17,6 +15,8 @@ from cvxcache.io.logs import read_log
 from cvxcache.io.tally import SizeRule
 from cvxcache.io.text import Remark, ignore, naming
 from cvxcache.io.validation import validated
+from cvxcache.schema.tables import PopularityTable
+from cvxcache.schema.units import SIZE
 
 
 def read_popularity(

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.schema import PopularityTable, PositionsTable
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.io.arrays import read_array
 from cvxcache.io.demand import file_demand, stated_demand
 from cvxcache.io.positions import Points, on_one_plane, read_points
 from cvxcache.io.text import Remark, naming
+from cvxcache.schema.tables import PopularityTable, PositionsTable
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from cvxcache.blocks.schema import FileFormat
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import PathLike
 from cvxcache.io.tables.columns import Columns, header_words, words
 from cvxcache.io.tables.sheet import Sheet, plural
 from cvxcache.io.text import Remark, lines_of, naming, read_text
+from cvxcache.schema.tables import FileFormat
 
 Graph: TypeAlias = "nx.MultiGraph[str]"
 Link = tuple[str, str, dict[str, Any]]

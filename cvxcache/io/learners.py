@@ -6,7 +6,7 @@ from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import PathLike, refuse_newer, require_path
 from cvxcache.families.tiers.model import MultiTier
-from cvxcache.families.tiers.online.learner import FORMAT_VERSION, Learner
+from cvxcache.families.tiers.online.learner_base import FORMAT_VERSION, Learner
 from cvxcache.families.tiers.online.learners import RunningCounts, StochasticSca
 from cvxcache.io.documents import read_json
 from cvxcache.io.text import naming

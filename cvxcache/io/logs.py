@@ -5,8 +5,6 @@ import re
 import numpy as np
 
 from cvxcache.blocks.popularity import Demand, normalised
-from cvxcache.blocks.schema import PopularityTable
-from cvxcache.blocks.units import SIZE
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
@@ -18,6 +16,8 @@ from cvxcache.io.tables.sheet import Sheet, open_sheet, plural
 from cvxcache.io.tables.times import Clock
 from cvxcache.io.tally import Tally
 from cvxcache.io.text import Remark, naming
+from cvxcache.schema.tables import PopularityTable
+from cvxcache.schema.units import SIZE
 
 _TITLES = {
     "item": words(

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvxcache.blocks.schema import PositionsTable
-from cvxcache.blocks.units import LENGTH
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.storage import PathLike
@@ -16,6 +14,8 @@ from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.columns import Columns, header_words, words
 from cvxcache.io.tables.sheet import Sheet, open_sheet
 from cvxcache.io.text import Remark, naming
+from cvxcache.schema.tables import PositionsTable
+from cvxcache.schema.units import LENGTH
 
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""

@@ -6,8 +6,6 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from cvxcache.blocks.schema import Table
-from cvxcache.blocks.units import Count, Number
 from cvxcache.core import registry
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import freeze
@@ -17,6 +15,8 @@ from cvxcache.core.storage import PathLike, refuse_newer, require_path
 from cvxcache.io.documents import read_json
 from cvxcache.io.text import naming
 from cvxcache.io.validation import validated
+from cvxcache.schema.tables import Table
+from cvxcache.schema.units import Count, Number
 
 
 class _Open(Table):

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from cvxcache.blocks.popularity import fit_zipf
-from cvxcache.blocks.schema import PopularityTable
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import PathLike
 from cvxcache.io.documents import document
@@ -17,6 +16,7 @@ from cvxcache.io.files import Files
 from cvxcache.io.scenario import build_model, preset_path
 from cvxcache.io.text import read_text
 from cvxcache.io.validation import validated
+from cvxcache.schema.tables import PopularityTable
 
 # From the table's heading to its last key; comments after that belong to the next table.
 _POPULARITY = re.compile(r"^\[popularity\].*\n(?:(?:(?:#.*)?\n)*\w.*\n)*", re.MULTILINE)

@@ -14,14 +14,8 @@ PACKAGES = ("cvxcache", "cvxcache.blocks", "cvxcache.core")
 RETURNED = (
     "cvxcache.core.result.History",
     "cvxcache.core.subproblem.Solution",
-    "cvxcache.core.simulation.Simulation",
     "cvxcache.blocks.popularity.Demand",
-    "cvxcache.families.tiers.online.learner.Learner",
-    "cvxcache.checking.solution.Check",
-    "cvxcache.checking.report.Report",
-    "cvxcache.checking.validation.Validation",
-    "cvxcache.checking.audit.Audit",
-    "cvxcache.checking.audit.Flaw",
+    "cvxcache.families.tiers.online.learner_base.Learner",
 )
 
 

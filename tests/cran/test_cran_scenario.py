@@ -37,8 +37,8 @@ def test_drawn_channels_follow_the_path_loss_law():
     assert measured == pytest.approx(17 - 128.1 - 37.6 * np.log10(distances / 1000), abs=0.25)
 
 
-def test_the_shared_scenario_is_the_preset(shared):
-    assert np.array_equal(cc.load(shared / "scenarios/cran.toml").links, cc.load("cran").links)
+def test_the_shared_scenario_is_the_preset(scenarios):
+    assert np.array_equal(cc.load(scenarios / "cran.toml").links, cc.load("cran").links)
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.npz", "h.mat"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cvxcache as cc
-from cvxcache.io.sweep.store import Store
+from cvxcache.sweeps.store import Store
 
 SAVED = Path(__file__).parent / "v1"
 PROBLEMS = sorted(path.stem for path in SAVED.glob("*.toml"))

@@ -15,11 +15,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import cvxcache as cc
-from cvxcache.blocks.schema import PositionsTable
 from cvxcache.core.registry import definition
 from cvxcache.core.storage import plain
 from cvxcache.io.arrays import read_arrays
 from cvxcache.io.files import Files
+from cvxcache.schema.tables import PositionsTable
 
 many = settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import cvxcache as cc
-from cvxcache.blocks.schema import PositionsTable
 from cvxcache.io.files import Files
+from cvxcache.schema.tables import PositionsTable
 
 
 @pytest.fixture

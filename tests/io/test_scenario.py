@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import cvxcache as cc
-from cvxcache.blocks.schema import PopularityTable, Table
-from cvxcache.blocks.units import Number
 from cvxcache.io import documents, logs
 from cvxcache.io.files import Files
 from cvxcache.io.scenario import build_model, read_scenario
 from cvxcache.io.validation import validated
+from cvxcache.schema.tables import PopularityTable, Table
+from cvxcache.schema.units import Number
 
 
 def test_data_is_found_beside_the_scenario(write, scenario_text):

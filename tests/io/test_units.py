@@ -4,7 +4,7 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 import cvxcache as cc
-from cvxcache.blocks import units
+from cvxcache.schema import units
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ def load(**keys):
 
 @pytest.mark.parametrize("method", ["exact", "best"])
 @pytest.mark.parametrize("name", ["multihop-small", "multihop"])
-def test_reference_values_are_proven_optimal(cli, shared, reference, name, method):
-    done = cli("solve", shared / "scenarios" / f"{name}.toml", "--method", method, "--json")
+def test_reference_values_are_proven_optimal(cli, scenarios, reference, name, method):
+    done = cli("solve", scenarios / f"{name}.toml", "--method", method, "--json")
     result = json.loads(done.out)
     assert result["objective"] == pytest.approx(reference[name]["best"], rel=5e-8)
     assert result["gap"] < 1e-9
@@ -29,10 +29,8 @@ def test_reference_values_are_proven_optimal(cli, shared, reference, name, metho
     assert len(result["variables"]["cached"]["sc1"]) == (1 if "small" in name else 2)
 
 
-def test_the_bound_for_any_size_is_tight_on_the_reference(shared, reference):
-    result = cc.solve(
-        cc.load(shared / "scenarios/multihop.toml"), options={"enumerate_small": False}
-    )
+def test_the_bound_for_any_size_is_tight_on_the_reference(scenarios, reference):
+    result = cc.solve(cc.load(scenarios / "multihop.toml"), options={"enumerate_small": False})
     assert result.bound <= reference["multihop"]["best"] * (1 + 5e-8)
     assert result.gap < 1e-6
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import cvxcache as cc
 from cvxcache.core.registry import problem_names
-from cvxcache.io.sweep import plan, work
+from cvxcache.sweeps import plan, work
 
 STORE = Path("points.jsonl")
 

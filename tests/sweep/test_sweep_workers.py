@@ -14,7 +14,7 @@ import pytest
 
 import cvxcache as cc
 from cvxcache.core import registry
-from cvxcache.io.sweep import pools
+from cvxcache.sweeps import pools
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 

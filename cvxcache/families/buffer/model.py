@@ -5,6 +5,7 @@ Capacity: Cache or Buffer?".
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -53,6 +54,7 @@ class Buffer(Problem):
     name = "buffer"
     sense = "min"
     quantity = "fronthaul plus buffer delay, s"
+    axes = MappingProxyType({"placement": ("picos", "files"), "bandwidth": ("picos",)})
 
     popularity: Array
     sizes: Array

@@ -5,12 +5,12 @@ from typing import Any
 
 from pydantic import Field
 
-from cvxcache.blocks.schema import DataFiles, PopularityTable, Scenario, Table
-from cvxcache.blocks.units import Bits, Hertz, Metres, Number, PerSquareMetre, Seconds, Watts
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.families.buffer.geometry import BufferGeometry
 from cvxcache.families.buffer.model import Buffer
+from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
+from cvxcache.schema.units import Bits, Hertz, Metres, Number, PerSquareMetre, Seconds, Watts
 
 
 class Macro(Table):

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cvxcache.blocks.schema import DataFiles, PopularityTable, Scenario, Table
-from cvxcache.blocks.units import Bits, Count, Decibels, Metres, Number, Watts
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.families.cran.channels import checked_channels, path_gain, rayleigh
 from cvxcache.families.cran.model import Cran
+from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
+from cvxcache.schema.units import Bits, Count, Decibels, Metres, Number, Watts
 
 Size = Annotated[Bits, Field(gt=0)]
 Positive = Annotated[Count, Field(ge=1)]

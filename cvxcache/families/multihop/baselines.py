@@ -13,9 +13,9 @@ from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
+from cvxcache.families.multihop.methods.steps import Steps
 from cvxcache.families.multihop.model import Multihop
 from cvxcache.families.multihop.model.radio import total_delay
-from cvxcache.families.multihop.steps import Steps
 
 Draws = Annotated[int, Field(ge=1)]
 WarmUp = Annotated[float, Field(ge=0, lt=1)]

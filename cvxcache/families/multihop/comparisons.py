@@ -107,7 +107,7 @@ def _newton(**instance: Any) -> Point:
 
 def _conic_powers(instance: Instance, solver: str) -> Reference:
     from cvxcache.core.run import Run
-    from cvxcache.families.multihop.steps import conic_powers
+    from cvxcache.families.multihop.methods.steps import conic_powers
 
     control = _control(**instance)
     run = Run(problem=control, engine="cvxpy", solver=solver)

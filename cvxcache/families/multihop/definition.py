@@ -6,9 +6,9 @@ from typing import Any
 
 from cvxcache.core.registry import BOTH, Definition, Method
 from cvxcache.families.multihop.baselines import fifo, lfu, lru
-from cvxcache.families.multihop.certified import best, exact
 from cvxcache.families.multihop.comparisons import comparisons, draw_multihop
-from cvxcache.families.multihop.methods import alternating, subgradient
+from cvxcache.families.multihop.methods.certified import best, exact
+from cvxcache.families.multihop.methods.relaxed import alternating, subgradient
 from cvxcache.families.multihop.model import Multihop
 from cvxcache.families.multihop.plots import PLOTS
 from cvxcache.families.multihop.scenario.schema import MultihopScenario

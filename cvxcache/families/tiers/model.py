@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class TierProblem(Problem):
 
     sense = "max"
     quantity = "success probability"
+    axes = MappingProxyType({"placement": ("tiers", "files")})
 
     popularity: Array
     density: Array

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import Field
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.schema import DataFiles, PopularityTable, Scenario, Table
-from cvxcache.blocks.units import Count, Number, PerSquareMetre, Ratio, Watts
 from cvxcache.core import fields
 from cvxcache.families.tiers.model import MultiTier
+from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
+from cvxcache.schema.units import Count, Number, PerSquareMetre, Ratio, Watts
 
 
 class Tier(Table):

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.special import betaincinv, softmax
 
 from cvxcache.core import fields
-from cvxcache.core.estimate import Estimate
+from cvxcache.core.estimate import Estimate, Log
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
-from cvxcache.core.simulation import Log
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.network import Network, Verdicts
 

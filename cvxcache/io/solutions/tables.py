@@ -7,7 +7,6 @@ from unicodedata import normalize
 
 import numpy as np
 
-from cvxcache.blocks.schema import FileFormat
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
 from cvxcache.io.solutions.names import Names, axes_of
@@ -16,6 +15,7 @@ from cvxcache.io.tables import cells
 from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.sheet import Sheet, open_sheet
 from cvxcache.io.text import Remark
+from cvxcache.schema.tables import FileFormat
 
 Found = tuple[dict[str, Any], Names]
 """Variables, and the names along their axes."""

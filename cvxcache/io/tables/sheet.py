@@ -6,7 +6,6 @@ from itertools import chain, islice
 
 import numpy as np
 
-from cvxcache.blocks.schema import FileFormat
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
@@ -16,6 +15,7 @@ from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.layout import find_layout
 from cvxcache.io.tables.numbers import marks_of, parse_numbers
 from cvxcache.io.text import Remark, lines_of, open_text
+from cvxcache.schema.tables import FileFormat
 
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 1_000_000

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, Self
 
 import networkx as nx
@@ -63,6 +64,8 @@ class Multihop(Powered):
 
     name = "multihop"
     quantity = "total delay"
+    axes = MappingProxyType({"cached": ("nodes", "items")})
+    records = MappingProxyType({"powers": ("from", "to", "power")})
 
     def __post_init__(self) -> None:
         exponent = fields.number("path_loss_exponent", self.path_loss_exponent, above=2)

@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from cvxcache.blocks.schema import DataFiles, FileName, PositionsTable, Table
-from cvxcache.blocks.units import Count, Metres, Number, Watts
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.families.multihop.model.graph import Graph, require_known
 from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.schema.tables import DataFiles, FileName, PositionsTable, Table
+from cvxcache.schema.units import Count, Metres, Number, Watts
 
 _ORIGIN = "origin"
 Points = tuple[list[str], Array]

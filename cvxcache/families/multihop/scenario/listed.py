@@ -7,12 +7,12 @@ from typing import Annotated
 import networkx as nx
 from pydantic import Field, StrictBool, StrictInt
 
-from cvxcache.blocks.schema import Table
-from cvxcache.blocks.units import Count, Metres, Number, Watts
 from cvxcache.core import fields
 from cvxcache.core.memory import require_memory
 from cvxcache.families.multihop.model.graph import Graph, require_known
 from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.schema.tables import Table
+from cvxcache.schema.units import Count, Metres, Number, Watts
 
 Name = str | StrictInt
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]

@@ -6,8 +6,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.schema import DataFiles, PopularityTable, Scenario, Table
-from cvxcache.blocks.units import Count, Number, Watts
 from cvxcache.core.errors import InputError
 from cvxcache.core.memory import require_memory
 from cvxcache.families.multihop.model import Multihop
@@ -22,6 +20,8 @@ from cvxcache.families.multihop.scenario.listed import (
 )
 from cvxcache.families.multihop.scenario.network import Network
 from cvxcache.families.multihop.scenario.topology import TopologyTable
+from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
+from cvxcache.schema.units import Count, Number, Watts
 
 _WHOLE_CATALOGUE = 2000
 """A larger catalogue keeps only its requested items, as a placement is a dense array."""

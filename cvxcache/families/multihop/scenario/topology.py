@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import networkx as nx
 from pydantic import Field
 
-from cvxcache.blocks.schema import DataFiles, FileName, Table
-from cvxcache.blocks.units import Count, Number
 from cvxcache.core.errors import InputError, suggest
 from cvxcache.families.multihop.model.graph import Graph, require_known
 from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.schema.tables import DataFiles, FileName, Table
+from cvxcache.schema.units import Count, Number
 
 _EARTH_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0

@@ -1,8 +1,8 @@
 """The scenario file of `game`."""
 
-from cvxcache.blocks.schema import DataFiles
 from cvxcache.families.tiers.game.model import Game
 from cvxcache.families.tiers.multicast.scenario import SharedBandScenario
+from cvxcache.schema.tables import DataFiles
 
 
 class GameScenario(SharedBandScenario):

@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import Field
 
-from cvxcache.blocks.schema import DataFiles
-from cvxcache.blocks.units import BitsPerSecond, Hertz, PerSquareMetre, Watts
 from cvxcache.families.tiers.multicast.model import Multicast
 from cvxcache.families.tiers.scenario import TiersScenario
+from cvxcache.schema.tables import DataFiles
+from cvxcache.schema.units import BitsPerSecond, Hertz, PerSquareMetre, Watts
 
 
 class SharedBandScenario(TiersScenario):

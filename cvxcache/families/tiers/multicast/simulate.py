@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cvxcache.core.estimate import Estimate
+from cvxcache.core.estimate import Estimate, Log
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.core.simulation import Log
 from cvxcache.families.tiers.multicast.combinations import cache_laws
 from cvxcache.families.tiers.multicast.general import general_region
 from cvxcache.families.tiers.multicast.load import Crowd

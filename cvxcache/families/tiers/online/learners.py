@@ -13,7 +13,7 @@ from cvxcache.core.run import Run
 from cvxcache.families.tiers import methods
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.online.closed_form import maximise_slot
-from cvxcache.families.tiers.online.learner import Learner, State
+from cvxcache.families.tiers.online.learner_base import Learner, State
 
 if TYPE_CHECKING:
     from cvxcache.families.tiers.online.convex import SlotSurrogate

@@ -15,7 +15,7 @@ from cvxcache.core.run import Run
 from cvxcache.families.tiers import methods
 from cvxcache.families.tiers.baselines import BASELINES
 from cvxcache.families.tiers.bound import MOST_TIERS, Dual
-from cvxcache.families.tiers.online.learner import Learner
+from cvxcache.families.tiers.online.learner_base import Learner
 from cvxcache.families.tiers.online.learners import RunningCounts, StochasticSca, blind_order
 from cvxcache.families.tiers.online.model import Online
 

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.schema import DataFiles, Table
-from cvxcache.blocks.units import Count, Ratio, Seconds
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.families.tiers.online.model import Online
 from cvxcache.families.tiers.scenario import ThresholdScenario
+from cvxcache.schema.tables import DataFiles, Table
+from cvxcache.schema.units import Count, Ratio, Seconds
 
 
 class Observations(Table):

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cvxcache.blocks.schema import DataFiles, Table
-from cvxcache.blocks.units import Number, Ratio
 from cvxcache.core.errors import InputError
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.families.tiers.scenario import ThresholdScenario
+from cvxcache.schema.tables import DataFiles, Table
+from cvxcache.schema.units import Number, Ratio
 
 Share = Annotated[Ratio, Field(ge=0)]
 

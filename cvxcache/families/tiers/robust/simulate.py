@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxcache.core.estimate import Estimate
+from cvxcache.core.estimate import Estimate, Log
 from cvxcache.core.problem import Point
-from cvxcache.core.simulation import Log
 from cvxcache.families.tiers import simulate as tiers
 from cvxcache.families.tiers.robust.model import Robust
 

@@ -10,16 +10,16 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
-from cvxcache.families.multihop import enumeration
 from cvxcache.families.multihop.bound import Floor, least_traffic, traffic_range
 from cvxcache.families.multihop.closed_form.caching import (
     relaxed_caching,
     whole_caching,
 )
 from cvxcache.families.multihop.closed_form.powers import best_powers
-from cvxcache.families.multihop.methods import alternating
+from cvxcache.families.multihop.methods import enumeration
+from cvxcache.families.multihop.methods.relaxed import alternating
+from cvxcache.families.multihop.methods.steps import Steps
 from cvxcache.families.multihop.model import Multihop
-from cvxcache.families.multihop.steps import Steps
 
 _MOST_BINARIES = 5000
 _CLOSED = 1e-8

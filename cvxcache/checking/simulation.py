@@ -1,7 +1,7 @@
 """`simulate`: a design's predicted performance beside a Monte Carlo of the physical system."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from time import perf_counter
 from typing import Any, Literal
 
@@ -9,29 +9,15 @@ import numpy as np
 
 from cvxcache.core import fields, registry
 from cvxcache.core.errors import InputError, unknown
-from cvxcache.core.estimate import Estimate
+from cvxcache.core.estimate import Estimate, Log
 from cvxcache.core.problem import Point, Problem, violated
 from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.solve import method_options
 from cvxcache.core.storage import plain
+from cvxcache.core.text import aligned
 
 SAMPLES = 100_000
 CONFIDENCE = 0.99
-
-
-@dataclass
-class Log:
-    """What a simulator reports besides estimates, if it takes the keyword-only argument `log`."""
-
-    callback: Callable[[int], object] | None = None
-    drawn: int | None = None
-    notes: list[str] = field(default_factory=list)
-
-    def reach(self, drawn: int) -> None:
-        """Record how many samples the estimates rest on so far."""
-        self.drawn = drawn
-        if self.callback is not None:
-            self.callback(drawn)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -80,8 +66,7 @@ class Simulation:
         for e in self.estimates:
             interval, inside = f"{e.low:.5g} to {e.high:.5g}", "yes" if e.agrees else "no"
             rows.append((e.name, f"{e.mean:.5g}", interval, f"{e.predicted:.5g}", inside))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(["", *map(str.ljust, row, widths)]).rstrip() for row in rows]
+        table = aligned(rows, "  ")
         title = f"{self.problem}: {self.samples:,} samples, seed {self.seed}, {self.seconds:.3g} s"
         ending = "" if self.status == "complete" else f" ({self.status})"
         return "\n".join([title + ending, *table, *(f"  note: {note}" for note in self.notes)])

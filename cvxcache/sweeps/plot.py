@@ -8,8 +8,8 @@ import numpy as np
 
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import PathLike
-from cvxcache.io.plots import check_plot, new_figure, plain_text, plain_ticks, save_figure
-from cvxcache.io.sweep.table import SweepTable, brief
+from cvxcache.display.plots import check_plot, new_figure, plain_text, plain_ticks, save_figure
+from cvxcache.sweeps.table import SweepTable, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,6 +14,7 @@ from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
 from cvxcache.core.storage import PathLike, write_text
+from cvxcache.core.text import aligned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,7 +112,7 @@ class SweepTable:
         There is a line for each method and each value of the other axes. `x` is by default the
         first key that varies. The figure is new unless `ax` is given, and is saved to any `path`.
         """
-        from cvxcache.io.sweep.plot import plot
+        from cvxcache.sweeps.plot import plot
 
         label = self._quantity if y == "objective" else y
         return plot(self.summary(y), self._axes, x, label, ax, path)
@@ -135,9 +136,7 @@ class SweepTable:
         last = self.columns.index("gap") + 1 if "gap" in self.columns else None
         names = self.columns[:last]
         lines = [names, *([brief(row[name]) for name in names] for row in self.rows[:_ROWS_SHOWN])]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return "\n".join([*text, f"[{len(self)} rows, {len(self.columns)} columns]"])
+        return "\n".join([*aligned(lines), f"[{len(self)} rows, {len(self.columns)} columns]"])
 
     def _require(self, *columns: str) -> None:
         for column in columns:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import PathLike
-from cvxcache.io.sweep.grid import Grid, Keys, Methods, Vary
-from cvxcache.io.sweep.store import Record, Store
-from cvxcache.io.sweep.table import FIRST_COLUMNS, LAST_COLUMNS, SweepTable
+from cvxcache.sweeps.grid import Grid, Keys, Methods, Vary
+from cvxcache.sweeps.store import Record, Store
+from cvxcache.sweeps.table import FIRST_COLUMNS, LAST_COLUMNS, SweepTable
 
 if TYPE_CHECKING:
-    from cvxcache.io.sweep.plan import Planned, Scenario
-    from cvxcache.io.sweep.pools import Pool
-    from cvxcache.io.sweep.work import Measure
+    from cvxcache.sweeps.plan import Planned, Scenario
+    from cvxcache.sweeps.pools import Pool
+    from cvxcache.sweeps.work import Measure
 
 INCOMPLETE = "the sweep is incomplete"
 """How the warning about failed points or Ctrl-C begins."""
@@ -68,9 +68,9 @@ def sweep(
     progress
         Draw a bar, if standard error is a terminal.
     """
-    from cvxcache.io.progress import progress_bar
-    from cvxcache.io.sweep.plan import Planner
-    from cvxcache.io.sweep.pools import open_pool
+    from cvxcache.display.progress import progress_bar
+    from cvxcache.sweeps.plan import Planner
+    from cvxcache.sweeps.pools import open_pool
 
     grid = Grid(vary, fixed, methods, engines, seeds)
     planner, saved = Planner(scenario, grid.engines, measure), Store(store)

@@ -14,7 +14,7 @@ from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.memory import require_memory
 from cvxcache.core.registry import BOTH
-from cvxcache.io.sweep.table import FIRST_COLUMNS, LAST_COLUMNS
+from cvxcache.sweeps.table import FIRST_COLUMNS, LAST_COLUMNS
 
 Keys = dict[str, Any]
 Vary = Mapping[Any, Iterable[Any]]

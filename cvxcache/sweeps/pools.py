@@ -15,8 +15,8 @@ from typing import Any
 
 from cvxcache.core import fields
 from cvxcache.core.errors import CvxcacheError, InputError
-from cvxcache.io.sweep.store import Record
-from cvxcache.io.sweep.work import Job, failure, work
+from cvxcache.sweeps.store import Record
+from cvxcache.sweeps.work import Job, failure, work
 
 ATTEMPTS = 2
 """How many local workers may die on a point before it counts as failed."""

@@ -13,10 +13,10 @@ from pydantic import Field
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.loop import Step, blend, iterate, line_search
 from cvxcache.core.problem import Point, Problem, Sense, improvement, is_feasible, violated
-from cvxcache.core.prototype.parts import is_comparison
 from cvxcache.core.run import Run
-from cvxcache.core.sensitivity import joint_subproblems
 from cvxcache.core.subproblem import Formulation
+from cvxcache.prototype.parts import is_comparison
+from cvxcache.prototype.sensitivity import joint_subproblems
 
 Starts = Annotated[int, Field(ge=1)]
 

@@ -14,12 +14,12 @@ from cvxcache.core.problem import Problem
 from cvxcache.core.solve import method_options
 from cvxcache.io.files import Files
 from cvxcache.io.scenario import Source, build_model, read_scenario
-from cvxcache.io.sweep.fingerprint import digest, model_digest
-from cvxcache.io.sweep.grid import Cell, Keys
-from cvxcache.io.sweep.keys import assign, seed_tables
-from cvxcache.io.sweep.store import Record
-from cvxcache.io.sweep.work import Job, Measure, failure, version
 from cvxcache.io.validation import validated
+from cvxcache.sweeps.fingerprint import digest, model_digest
+from cvxcache.sweeps.grid import Cell, Keys
+from cvxcache.sweeps.keys import assign, seed_tables
+from cvxcache.sweeps.store import Record
+from cvxcache.sweeps.work import Job, Measure, failure, version
 
 Scenario = Source | Problem | Callable[..., Problem | Mapping[str, Any]]
 

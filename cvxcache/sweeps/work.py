@@ -13,9 +13,9 @@ from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 from cvxcache.core.fields import freeze
 from cvxcache.core.result import Result
 from cvxcache.core.solve import solve
-from cvxcache.io.sweep.grid import simple
-from cvxcache.io.sweep.store import Record
-from cvxcache.io.sweep.table import RESULT_COLUMNS
+from cvxcache.sweeps.grid import simple
+from cvxcache.sweeps.store import Record
+from cvxcache.sweeps.table import RESULT_COLUMNS
 
 Measure = Callable[[Result], Mapping[str, Any]]
 

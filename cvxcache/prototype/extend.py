@@ -13,14 +13,14 @@ import numpy as np
 from cvxcache.core.curvature import check_rules
 from cvxcache.core.errors import InputError
 from cvxcache.core.problem import Point, Problem
-from cvxcache.core.prototype import parts
-from cvxcache.core.prototype.driver import Starts, descend_from, equilibrate, sca
-from cvxcache.core.prototype.parts import Constraints, Named, Part
 from cvxcache.core.registry import Definition, Method, definition_of
 from cvxcache.core.result import Result
 from cvxcache.core.run import Run
-from cvxcache.core.sensitivity import predicted_gain
 from cvxcache.core.subproblem import Formulation, Subproblem
+from cvxcache.prototype import parts
+from cvxcache.prototype.driver import Starts, descend_from, equilibrate, sca
+from cvxcache.prototype.parts import Constraints, Named, Part
+from cvxcache.prototype.sensitivity import predicted_gain
 
 
 def extend(
@@ -70,7 +70,7 @@ class Extended(Problem):
         self.quantity = f"{base.quantity} with added terms" if terms else base.quantity
         self.scenario = base.scenario
         self.remarks = (*base.remarks, f"added: {', '.join([*constraints, *terms]) or 'nothing'}")
-        self.equilibrium = base.equilibrium
+        self.equilibrium, self.axes, self.records = base.equilibrium, base.axes, base.records
         methods = _methods(base, known)
         why = f"ignores the added constraints and terms; use {' or '.join(methods)}, on cvxpy"
         self.definition = Definition(

@@ -10,13 +10,13 @@ import numpy as np
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.problem import Point, Problem, Sense, decode_arrays
-from cvxcache.core.prototype import parts
-from cvxcache.core.prototype.driver import sca
-from cvxcache.core.prototype.parts import Constraints, Named, Part
 from cvxcache.core.registry import Definition, Method, problem_names
 from cvxcache.core.result import Result
-from cvxcache.core.sensitivity import predicted_gain
 from cvxcache.core.subproblem import Formulation, Subproblem
+from cvxcache.prototype import parts
+from cvxcache.prototype.driver import sca
+from cvxcache.prototype.parts import Constraints, Named, Part
+from cvxcache.prototype.sensitivity import predicted_gain
 
 Surrogate = Callable[[Mapping[str, cp.Expression], Point], Any]
 

@@ -10,8 +10,8 @@ from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
 from cvxcache.families.multihop.closed_form.powers import delay_slope, log_gradient
+from cvxcache.families.multihop.methods.steps import Rounding, Steps
 from cvxcache.families.multihop.model import Multihop
-from cvxcache.families.multihop.steps import Rounding, Steps
 
 _LEAST_SHARE = 1e-12
 """The subgradient method keeps this much of a budget on each link, so that the link can return."""

@@ -1,6 +1,7 @@
 """A user's labelled constraints and terms: functions of the named variables, written in CVXPY."""
 
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -8,10 +9,20 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
 from cvxcache.core.errors import InputError, unknown
-from cvxcache.core.problem import Point
+from cvxcache.core.problem import Point, Problem
 
 Part = Callable[[Mapping[str, cp.Expression]], Any]
 """Maps the named variables to one CVXPY expression or constraint."""
+
+
+class Own(Problem):
+    """A problem of the user's own, which takes further parts by being stated again."""
+
+    @abstractmethod
+    def restated(
+        self, constraints: Mapping[str, Part], terms: Mapping[str, Part], without: Sequence[str]
+    ) -> Problem:
+        """Return the problem with these parts added, and without the constraints named."""
 
 
 class Named(dict[str, Any]):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal, Protocol, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from cvxcache.blocks.popularity import Demand
-from cvxcache.blocks.units import SIZE, Count, Number
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Problem
+from cvxcache.schema.units import SIZE, Count, Number
 
 if TYPE_CHECKING:
     import networkx as nx

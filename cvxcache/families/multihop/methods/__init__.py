@@ -1,0 +1,1 @@
+"""The methods of `multihop`, and the steps from which they are made."""
