@@ -18,7 +18,7 @@ from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.solve import solve
 from cvxcache.core.storage import plain
 from cvxcache.core.text import aligned
-from cvxcache.io.solutions import read_solution
+from cvxcache.io.solutions import Wanted, read_solution
 from cvxcache.io.text import Remark, ignore, naming
 
 FEASIBILITY = 1e-6
@@ -171,7 +171,7 @@ def is_game(problem: Problem) -> bool:
 
 def read_point(problem: Problem, solution: Any, remark: Remark = ignore) -> Point:
     """Return a solution in any of its forms as a point."""
-    variables = read_solution(solution, problem.shapes(), problem.names(), remark)
+    variables = read_solution(solution, Wanted.by(problem), remark)
     with naming(solution) if isinstance(solution, str | os.PathLike) else nullcontext():
         return problem.decode(variables)
 

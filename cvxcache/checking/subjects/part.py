@@ -15,7 +15,7 @@ from cvxcache.core import fields
 from cvxcache.core.comparison import Comparison, Instance, Reference
 from cvxcache.core.errors import InputError, SolverError, unknown
 from cvxcache.core.problem import FEASIBILITY, Point, decode_arrays
-from cvxcache.io.solutions import read_solution
+from cvxcache.io.solutions import Wanted, read_solution
 
 SOLVERS = ("CLARABEL", "SCS")
 
@@ -115,7 +115,7 @@ class Part(Subject):
         shapes = {name: x.shape for name, x in reference.point.items()}
         imaginary = [name for name, x in reference.point.items() if np.iscomplexobj(x)]
         try:
-            variables = read_solution(answer, shapes, {})
+            variables = read_solution(answer, Wanted(shapes))
             point = decode_arrays(variables, shapes, complex_names=imaginary)
         except InputError as error:
             return failed(instance, "malformed", f"the answer is malformed: {error}")

@@ -11,10 +11,12 @@ from cvxcache.core.result import FORMAT_VERSION, Result
 from cvxcache.core.storage import refuse_newer
 from cvxcache.io.arrays import read_arrays
 from cvxcache.io.documents import read_json
-from cvxcache.io.solutions.names import Names, axes_of, in_order
+from cvxcache.io.solutions.names import Wanted, in_order
 from cvxcache.io.solutions.shapes import Shape, expected, fitted, numbers, squeezed
 from cvxcache.io.solutions.tables import Found, read_table
 from cvxcache.io.text import Remark, ignore, naming, open_bytes
+
+__all__ = ["SUFFIXES", "Wanted", "read_solution"]
 
 _ARRAYS = (".npz", ".npy", ".mat")
 SUFFIXES = (*_ARRAYS, ".json", ".csv", ".tsv", ".txt")
@@ -22,27 +24,26 @@ _UNNAMED = ({"array"}, {"arr_0"})
 _BINARY = (b"PK", b"\x93NUMPY", b"MATLAB")
 
 
-def read_solution(
-    source: Any, shapes: Mapping[str, Shape], names: Names, remark: Remark = ignore
-) -> dict[str, Any]:
-    """Return the variables called for by `shapes`, in those shapes and in the order of `names`.
+def read_solution(source: Any, wanted: Wanted, remark: Remark = ignore) -> dict[str, Any]:
+    """Return the `wanted` variables, in their shapes and in the order of the problem's names.
 
     `source` is a file, several files or a folder of them; a result; variables by name; or the
     array of a problem's only variable.
     """
+    shapes = wanted.shapes
     paths = _paths(source, shapes)
     variables: dict[str, Any] = {}
     others: dict[str, Any] = {}
     sources: Sequence[Path | None] = paths or [None]
     for path in sources:
-        found, given = _read(path, shapes, names, remark) if path else _held(source, shapes, names)
+        found, given = _read(path, wanted, remark) if path else _held(source, wanted)
         with naming(path) if path else nullcontext():
             found = _joined(found, shapes)
-            wanted = {k: fitted(k, found[k], shapes[k]) for k in shapes if k in found}
-            for name in wanted.keys() & variables.keys():
+            held = {k: fitted(k, found[k], shapes[k]) for k in shapes if k in found}
+            for name in held.keys() & variables.keys():
                 raise InputError(f"holds {name} again; give each variable once")
-            in_order(wanted, given, names, remark)
-        variables, others = variables | wanted, others | found
+            in_order(held, given, wanted, remark)
+        variables, others = variables | held, others | found
     with naming(", ".join(map(str, paths))) if paths else nullcontext():
         _require_all(others, shapes)
     return variables
@@ -64,7 +65,7 @@ def _paths(source: Any, shapes: Mapping[str, Shape]) -> list[Path]:
     return paths
 
 
-def _read(path: Path, shapes: Mapping[str, Shape], names: Names, remark: Remark) -> Found:
+def _read(path: Path, wanted: Wanted, remark: Remark) -> Found:
     """Read a file by its ending, or else by how it starts."""
     suffix, start = path.suffix.lower(), b""
     if suffix not in (*_ARRAYS, ".json") and os.path.isfile(path):  # noqa: PTH113
@@ -75,13 +76,14 @@ def _read(path: Path, shapes: Mapping[str, Shape], names: Names, remark: Remark)
     elif suffix == ".json" or start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"["):
         value = read_json(path)
     else:
-        return read_table(path, shapes, names, lambda text: remark(f"{path.name}: {text}"))
+        return read_table(path, wanted, lambda text: remark(f"{path.name}: {text}"))
     with naming(path):
-        return _held(value, shapes, names, path.stem)
+        return _held(value, wanted, path.stem)
 
 
-def _held(value: Any, shapes: Mapping[str, Shape], names: Names, title: str = "") -> Found:
+def _held(value: Any, wanted: Wanted, title: str = "") -> Found:
     """Return the variables in a result, a document or an array, and the names that it gives."""
+    shapes = wanted.shapes
     if isinstance(value, Result):
         return dict(value.variables), value.names
     if isinstance(value, Mapping) and set(value) in _UNNAMED and not set(value) & set(shapes):
@@ -94,7 +96,7 @@ def _held(value: Any, shapes: Mapping[str, Shape], names: Names, title: str = ""
         raise InputError(f"expected {expected(shapes)}, by name; got {found}")
     if not hasattr(value, "columns"):
         return {name: value}, {}
-    labels = zip(axes_of(name, names), (value.index, value.columns), strict=False)  # of pandas
+    labels = zip(wanted.axes_of(name), (value.index, value.columns), strict=False)  # of pandas
     return {name: value}, {axis: list(map(str, given)) for axis, given in labels if axis}
 
 

@@ -1,45 +1,55 @@
 """A solution's rows and columns, put in the order of the problem's names."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
 from cvxcache.core.errors import InputError
+from cvxcache.core.problem import Problem
+from cvxcache.io.solutions.shapes import Shape
 from cvxcache.io.text import Remark
 
 Names = Mapping[str, Sequence[str]]
 
-_AXES = {
-    "placement": (("tiers", "picos"), ("files",)),
-    "bandwidth": (("picos",),),
-    "cached": (("nodes",), ("items",)),
-}
-"""By variable and axis, the keys of `Problem.names` that may run along it."""
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a problem says of its variables: `Problem.shapes`, `names`, `axes` and `records`."""
+
+    shapes: Mapping[str, Shape]
+    names: Names = field(default_factory=dict)
+    axes: Names = field(default_factory=dict)
+    records: Names = field(default_factory=dict)
+
+    @classmethod
+    def by(cls, problem: Problem) -> Self:
+        """Return what `problem` expects of a solution."""
+        return cls(problem.shapes(), problem.names(), problem.axes, problem.records)
+
+    def axes_of(self, variable: str) -> list[str | None]:
+        """Return the key of `names` that runs along each axis of a variable, where it is known."""
+        return [key if key in self.names else None for key in self.axes.get(variable, ())]
 
 
-def axes_of(variable: str, names: Names) -> list[str | None]:
-    """Return the key of `names` that runs along each axis of a variable, where that is known."""
-    return [next((key for key in keys if key in names), None) for keys in _AXES.get(variable, ())]
-
-
-def in_order(variables: dict[str, Any], given: Names, names: Names, remark: Remark) -> None:
-    """Reorder arrays whose axes follow the `given` names, so that they follow `names`."""
+def in_order(variables: dict[str, Any], given: Names, wanted: Wanted, remark: Remark) -> None:
+    """Reorder arrays whose axes follow the `given` names, so that they follow the problem's."""
     arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray)]
-    for key in names:
+    for key, names in wanted.names.items():
         if not arrays or key not in given:
             continue
-        order = _order(key, [str(name) for name in given[key]], names[key], remark)
+        order = _order(key, [str(name) for name in given[key]], names, remark)
         if order is None:
             continue
-        moved = [name for name in arrays if key in axes_of(name, names)]
+        moved = [name for name in arrays if key in wanted.axes_of(name)]
         if not moved:
             raise InputError(
                 f"lists the {key} in another order than the scenario, and this problem's "
                 "variables cannot be reordered; use the scenario that it was computed for"
             )
         for name in moved:
-            variables[name] = variables[name].take(order, axis=axes_of(name, names).index(key))
+            variables[name] = variables[name].take(order, axis=wanted.axes_of(name).index(key))
         remark(f"the {key} were in another order, and were matched by name")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
-from cvxcache.io.solutions.names import Names, axes_of
+from cvxcache.io.solutions.names import Names, Wanted
 from cvxcache.io.solutions.shapes import Shape, expected, squeezed
 from cvxcache.io.tables import cells
 from cvxcache.io.tables.batch import Batch
@@ -20,24 +20,25 @@ from cvxcache.schema.tables import FileFormat
 Found = tuple[dict[str, Any], Names]
 """Variables, and the names along their axes."""
 
-_LINKS = ("from", "to", "power")
 _NOT_FINITE = cells.MISSING | {"inf", "+inf", "-inf", "infinity", "-infinity", "-nan"}
 
 
-def read_table(path: Path, shapes: Mapping[str, Shape], names: Names, remark: Remark) -> Found:
+def read_table(path: Path, wanted: Wanted, remark: Remark) -> Found:
     """Return the variables in a table. It holds the one that it is named after, or that fits."""
+    shapes, names = wanted.shapes, wanted.names
     with open_sheet(path, (), FileFormat(header=False), remark) as sheet:
         table = sheet.whole()
         titles = [cells.word(cell) for cell in table.row(0)]
-        if "powers" in shapes and set(_LINKS) <= set(titles):
-            return {"powers": _links(sheet, _below(table), titles)}, {}
+        for name, keys in wanted.records.items():
+            if set(map(cells.word, keys)) <= set(titles):
+                return {name: _records(sheet, _below(table), titles, keys)}, {}
         named = [name for name in shapes if name.casefold() in path.stem.casefold()]
         choices = {name: shapes[name] for name in (named if len(named) == 1 else shapes)}
         try:
             for name, shape in choices.items():
-                if _lists_entries(titles, axes := axes_of(name, names)):
+                if _lists_entries(titles, axes := wanted.axes_of(name)):
                     return {name: _entries(sheet, _below(table), axes, names, shape)}, {}
-            return _grid(sheet, table, choices, shapes, names)
+            return _grid(sheet, table, choices, wanted)
         except InputError as error:
             raise InputError(f"{error} (expected {expected(choices)})") from None
 
@@ -46,14 +47,16 @@ def _below(table: Batch) -> Batch:
     return table.only(range(1, len(table)))
 
 
-def _links(sheet: Sheet, body: Batch, titles: list[str]) -> list[dict[str, Any]]:
-    sender, receiver, power = map(titles.index, _LINKS)
-    rows = zip(body.names(sender), body.names(receiver), *sheet.numbers(body, [power]), strict=True)
-    return [dict(zip(_LINKS, row, strict=True)) for row in rows]
+def _records(
+    sheet: Sheet, body: Batch, titles: list[str], keys: Sequence[str]
+) -> list[dict[str, Any]]:
+    *labels, number = (titles.index(cells.word(key)) for key in keys)
+    rows = zip(*map(body.names, labels), *sheet.numbers(body, [number]), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 def _lists_entries(titles: list[str], axes: list[str | None]) -> bool:
-    """Tell whether the titles are like `tier, file, value` or `node, item`."""
+    """Tell whether the titles are the two axes in the singular, and at most a value's."""
     singular = [str(axis).removesuffix("s") for axis in axes]
     return len(axes) == 2 and len(titles) <= 3 and titles[:2] == singular
 
@@ -78,15 +81,10 @@ def _entries(
     return found
 
 
-def _grid(
-    sheet: Sheet,
-    table: Batch,
-    choices: Mapping[str, Shape],
-    shapes: Mapping[str, Shape],
-    names: Names,
-) -> Found:
+def _grid(sheet: Sheet, table: Batch, choices: Mapping[str, Shape], wanted: Wanted) -> Found:
+    shapes, names = wanted.shapes, wanted.names
     top = [normalize("NFC", cell.removeprefix("# ")) for cell in table.row(0)]
-    # A column titled with a vector's name holds it, such as `bandwidth` beside the placement.
+    # A column titled with a vector's name holds it, and may stand beside a grid.
     vectors = {name.casefold(): name for name, shape in shapes.items() if len(shape) == 1}
     beside = {at: vectors[word] for at, word in enumerate(map(cells.word, top)) if word in vectors}
     columns = [at for at in range(len(top)) if at not in beside]
@@ -99,14 +97,14 @@ def _grid(
     if not columns:
         if not found:
             raise InputError("holds no numbers")
-        return found, _labels(next(iter(found)), [rows], names)
+        return found, _labels(next(iter(found)), [rows], wanted)
     grid = sheet.numbers(body, columns).T
     name = _fitting(grid.shape, {k: v for k, v in choices.items() if k not in found} or choices)
     labels = [rows, [top[at] for at in columns] if header else None]
     if grid.shape != shapes[name] and squeezed(grid.shape) == squeezed(shapes[name]):
         along = labels[grid.shape[1] > 1]  # a vector may lie either way
         labels = [along if length > 1 else None for length in shapes[name]]
-    return found | {name: grid}, _labels(name, labels, names)
+    return found | {name: grid}, _labels(name, labels, wanted)
 
 
 def _margins(
@@ -160,8 +158,8 @@ def _fitting(shape: Shape, choices: Mapping[str, Shape]) -> str:
     return fits[0]
 
 
-def _labels(variable: str, labels: Sequence[list[str] | None], names: Names) -> Names:
-    axes = axes_of(variable, names)
+def _labels(variable: str, labels: Sequence[list[str] | None], wanted: Wanted) -> Names:
+    axes, names = wanted.axes_of(variable), wanted.names
     for axis, given in zip(axes[::-1], labels, strict=False):
         if len(labels) == 2 and axis and given and set(given) == set(names[axis]):
             others = [set(names[other]) for other in axes if other and other != axis]
