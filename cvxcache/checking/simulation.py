@@ -98,6 +98,17 @@ def simulate(
         Such a simulator also answers Ctrl-C with the estimates so far.
     options
         The simulator's own settings, such as the number of `stations` of a tier problem.
+
+    Returns
+    -------
+    Simulation
+        Each estimate with its interval and the model's prediction.
+
+    Examples
+    --------
+    >>> result = cc.solve(cc.load("multitier"))
+    >>> cc.simulate(result, samples=2000).agrees
+    True
     """
     model, point = _design(problem, variables)
     simulator = checked_simulator(model, samples, confidence, seed)

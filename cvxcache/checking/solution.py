@@ -122,10 +122,23 @@ def check(
     time_limit
         Seconds for finding our best.
 
+    Returns
+    -------
+    Check
+        The verdict, each constraint's violation, and the distances to our best and the bound.
+
     Raises
     ------
     InputError
         If a variable is missing, has the wrong shape or is not finite. It says what was expected.
+
+    Examples
+    --------
+    >>> problem = cc.load("multitier")
+    >>> mine = cc.solve(problem, "uniform").variables["placement"]
+    >>> found = cc.check(problem, mine, tolerance=0.01)
+    >>> found.feasible, found.verdict
+    (True, 'failed')
     """
     if not isinstance(best, Result | bool):
         raise InputError(f"best: expected a result, True or False, got {type(best).__name__}")

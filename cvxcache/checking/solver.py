@@ -56,10 +56,17 @@ def check_solver(
         Unless the solver passes, raise an `AssertionError` whose text and `report` are the
         report. So a call on its own is a test. With False, the report is returned either way.
 
+    Returns
+    -------
+    Report
+        Every trial, and the shrunk failure if there is one. It is true only if all passed.
+
     Examples
     --------
-    >>> def test_my_solver():
-    ...     cvxcache.check_solver(my_water_filling, "multitier/water-filling")
+    >>> def my_solver(model):
+    ...     return cc.solve(model).variables
+    >>> cc.check_solver(my_solver, "multitier", instances=3, size=5).passed
+    True
     """
     __tracebackhide__ = True
     if not callable(solver):
@@ -100,6 +107,17 @@ def replay(
         A case's file, or a folder of them.
     subject
         The `Comparison` of your own that the cases came from.
+
+    Returns
+    -------
+    Report
+        A trial for each case, and the first failure if there is one.
+
+    Examples
+    --------
+    >>> paths = cc.export_cases("multitier", "cases", instances=2, size=5)
+    >>> cc.replay(lambda model: cc.solve(model).variables, "cases").passed
+    True
     """
     __tracebackhide__ = True
     if not callable(solver) and not isinstance(solver, str | os.PathLike):
@@ -145,6 +163,17 @@ def export_cases(
 
     Each holds the instance's arrays by name, the reference's as `reference_NAME`, and
     `reference_objective` and `reference_accurate`. `replay` judges the answers to them.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> paths = cc.export_cases("multitier/water-filling", "cases", format="mat", instances=2)
+    >>> [path.name for path in paths]
+    ['case_001.mat', 'case_002.mat']
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)

@@ -86,6 +86,16 @@ def validate(
         The conic solvers. Each has its own row, and none falls back on another.
     callback
         Called after each instance with how many are done, their total, and the subproblem.
+
+    Returns
+    -------
+    Validation
+        A report for each closed form and solver. It is true only if all of them passed.
+
+    Examples
+    --------
+    >>> cc.validate("multitier/water-filling", instances=3).passed
+    True
     """
     from cvxcache.core.conic import solver_name
 

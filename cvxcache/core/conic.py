@@ -11,15 +11,27 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvxcache.core.alarm import Expired, alarm
 from cvxcache.core.errors import SolverError, unknown
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},
     "HIGHS": {"mip_rel_gap": 1e-9},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 50_000},
 }
-_TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
-_SCS_INTERRUPTED = -5
+_TIME_OPTION = {
+    "CLARABEL": "time_limit",
+    "SCS": "time_limit_secs",
+    "HIGHS": "time_limit",
+    "OSQP": "time_limit",
+    "GUROBI": "TimeLimit",
+}
+_GRACE = 0.25
+"""The seconds past the time limit after which CVXPY's own work is broken off."""
+
+_NO_DUALS = ("SCIP",)
+"""It gives none for a cone, and CVXPY warns that those of a linear program can be wrong."""
 
 ACCEPTED_VIOLATION = 1e-6
 """How far an answer that its solver calls inaccurate may violate a (well scaled) constraint."""
@@ -37,6 +49,21 @@ class Report:
     accurate: bool
     fallback: str | None
     rescaled: float
+
+    @property
+    def duals(self) -> bool:
+        """Whether the dual values that the constraints now hold may be used."""
+        return self.solver not in _NO_DUALS
+
+
+@dataclass(frozen=True)
+class _Left:
+    """The seconds to a deadline, counted when they are read."""
+
+    deadline: float
+
+    def __float__(self) -> float:
+        return min(max(self.deadline - perf_counter(), 1e-3), 1e9)
 
 
 @cache
@@ -70,15 +97,13 @@ def solve(
     for name, rescale in attempts:
         label = f"{name} rescaled" if rescale else name
         settings = _OPTIONS.get(name, {}) | (options or {}).get(name, {})
-        if math.isfinite(deadline) and name in _TIME_OPTION:
-            settings[_TIME_OPTION[name]] = max(deadline - perf_counter(), 1e-3)
         if rescale and name == "CLARABEL":  # shorter steps get past stalls near a cone's edge
             settings["max_step_fraction"] = 0.8
         factor = _unit_factor(problem) if rescale and not gp else 1.0
         posed = problem
         if factor != 1.0:
             posed = cp.Problem(factor * problem.objective, problem.constraints)
-        status = _attempt(posed, name, settings, gp=gp, ignore_dpp=posed is not problem)
+        status = _attempt(posed, name, settings, deadline, gp=gp, ignore_dpp=posed is not problem)
         # An answer cut short by an iteration limit can be far off, so it is a last resort.
         last = perf_counter() >= deadline or (name, rescale) == attempts[-1]
         rough = status == cp.OPTIMAL_INACCURATE or (status == cp.USER_LIMIT and last)
@@ -102,22 +127,49 @@ def compiled(problem: cp.Problem, solver: str, **settings: Any) -> tuple[Any, An
 
 
 def _attempt(
-    problem: cp.Problem, solver: str, settings: dict[str, Any], *, gp: bool, ignore_dpp: bool
+    problem: cp.Problem, solver: str, settings: dict[str, Any], deadline: float, **rules: bool
 ) -> str:
     """Return the solver's status, going through its raw answer so that Ctrl-C is not lost."""
+    cutoff = deadline + _GRACE
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            data, chain, inverse = compiled(
-                problem, solver, gp=gp, ignore_dpp=ignore_dpp, solver_opts=settings
-            )
-            raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
-            if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-                raise KeyboardInterrupt  # SCS takes the signal for itself
+            with alarm(cutoff - perf_counter()):
+                data, chain, inverse = compiled(problem, solver, solver_opts=settings, **rules)
+            settings = _timed(solver, settings, deadline)
+            # CVXPY states the problem to SCIP cone by cone, which can outlast the solve.
+            with alarm(cutoff - perf_counter() if solver == "SCIP" else math.inf):
+                raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
+            if _interrupted(solver, raw):
+                raise KeyboardInterrupt
             problem.unpack_results(raw, chain, inverse)
+        except Expired:
+            return "at the time limit"
         except cp.SolverError as error:
             return "with an error" if "failed" in str(error) else f"with an error ({error})"
     return str(problem.status)
+
+
+def _timed(solver: str, settings: dict[str, Any], deadline: float) -> dict[str, Any]:
+    """Return the settings with the time that is left, in the solver's own words."""
+    left = _Left(deadline)
+    if solver == "SCIPY":
+        own = {"method": "highs", "time_limit": float(left), **settings.get("scipy_options", {})}
+        return settings | {"scipy_options": own}
+    if solver == "SCIP":  # it reads this only once CVXPY has stated the problem to it
+        return settings | {"limits/time": left}
+    if solver in _TIME_OPTION and math.isfinite(deadline):
+        return settings | {_TIME_OPTION[solver]: float(left)}
+    return settings
+
+
+def _interrupted(solver: str, raw: Any) -> bool:
+    """Tell whether a solver that takes Ctrl-C for itself was stopped by it."""
+    if solver == "SCS":
+        return bool(raw["info"]["status_val"] == -5)
+    if solver == "OSQP":
+        return bool(raw.info.status == "interrupted")
+    return solver == "SCIP" and raw["scip_status"] == "userinterrupt"
 
 
 def _unit_factor(problem: cp.Problem) -> float:

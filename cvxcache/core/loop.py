@@ -30,12 +30,38 @@ StepSize = Callable[[Run, Point, Point, int], float]
 
 
 def power_law(exponent: float, scale: float = 1.0) -> StepSize:
-    """Return the diminishing rule min(1, scale · k^-exponent)."""
+    """Return the diminishing rule min(1, scale · k^-exponent).
+
+    Returns
+    -------
+    callable
+        A `step_size` for `iterate`.
+
+    Examples
+    --------
+    >>> rule = cc.core.power_law(0.5)
+    >>> [rule(None, {}, {}, k) for k in (1, 4, 16)]
+    [1.0, 0.5, 0.25]
+    """
     return lambda run, point, proposal, k: min(1.0, scale * k**-exponent)
 
 
 def line_search(run: Run, point: Point, proposal: Point, k: int) -> float:
-    """Halve the step until the true objective has improved and a shorter step is no better."""
+    """Halve the step until the true objective has improved and a shorter step is no better.
+
+    Returns
+    -------
+    float
+        The fraction of the way to `proposal`, or 0 if no step improves. The function itself is
+        a `step_size` for `iterate`.
+
+    Examples
+    --------
+    >>> problem = cc.load("multitier")
+    >>> run, optimum = cc.core.Run(problem=problem), cc.solve(problem).variables
+    >>> cc.core.line_search(run, problem.start(), optimum, 1)
+    1.0
+    """
     problem = run.problem
     best, chosen = problem.objective(point), 0.0
     for halvings in range(30):
@@ -85,6 +111,19 @@ def iterate(
     keep
         "last" keeps the latest feasible point, for a method that may not choose by the true
         objective: an equilibrium, or a learner that does not know it.
+
+    Returns
+    -------
+    Point
+        The best feasible point of the run so far, or the last iterate if none was feasible.
+
+    Examples
+    --------
+    >>> problem = cc.load("multitier")
+    >>> run, optimum = cc.core.Run(problem=problem), cc.solve(problem).variables
+    >>> point = cc.core.iterate(run, lambda point, k: optimum)
+    >>> run.status, run.iterations
+    ('converged', 2)
     """
     limit = max_iterations if run.max_iterations is None else run.max_iterations
     tolerance = tolerance if run.tolerance is None else run.tolerance

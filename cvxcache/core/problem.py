@@ -51,6 +51,23 @@ class Problem(ABC):
     records: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     """By variable that a file may give as a table of records: its columns, the number last."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # `dataclass` would list every array, but leaves alone a repr that the class itself has.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        try:
+            sizes = [
+                f"{name} ({' × '.join(map(str, shape))})" if shape else name
+                for name, shape in self.shapes().items()
+            ]
+            aim = "equilibrium, reporting" if self.equilibrium else f"{self.sense}imise"
+            more = f" and {len(sizes) - 6} more" if len(sizes) > 6 else ""
+            return f"<{self.name}: {aim} {self.quantity}, over {', '.join(sizes[:6])}{more}>"
+        except AttributeError:  # a debugger asks before the model is built
+            return object.__repr__(self)
+
     @abstractmethod
     def objective(self, point: Point) -> float:
         """Return the true objective."""

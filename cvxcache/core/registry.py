@@ -108,6 +108,14 @@ def register(name: str, definition: Definition | str) -> None:
     """Register a problem, or "module:attribute" for one to import on first use.
 
     An installed package can instead declare an entry point in the group `cvxcache.problems`.
+
+    Examples
+    --------
+    >>> def usual(problem, run):
+    ...     return problem.start()
+    >>> methods = {"usual": cc.core.Method(usual)}
+    >>> mine = cc.core.Definition(model=cc.MultiTier, summary="My tiers", methods=methods)
+    >>> cc.core.register("my-tiers", mine)
     """
     if _DEFINITIONS.setdefault(name, definition) != definition:
         raise InputError(f"a problem named {name!r} is already registered; choose another name")

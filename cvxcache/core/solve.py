@@ -53,6 +53,20 @@ def solve(
         Called with an `Iterate` after each iteration.
     options
         The method's own settings, which `cvxcache list PROBLEM` shows.
+
+    Returns
+    -------
+    Result
+        Feasible variables, their true objective, the status, and a proven bound if there is one.
+
+    Examples
+    --------
+    >>> problem = cc.load("multitier")
+    >>> result = cc.solve(problem)
+    >>> result.status, result.gap < 1e-4
+    ('converged', True)
+    >>> cc.solve(problem, "most-popular").objective < result.objective
+    True
     """
     known = definition_of(problem)
     methods = known.methods
@@ -102,6 +116,17 @@ def subproblem(
     Its `problem` is the real `cvxpy.Problem`; its `constraints` and `variables` go by name.
     `name` is a builder's, or that of a method, for the first subproblem that it solves.
     `options` are the builder's own settings, such as the `tier` of a block.
+
+    Returns
+    -------
+    Subproblem
+        Built at that point. `explain()` describes it, and `solve()` solves it.
+
+    Examples
+    --------
+    >>> step = cc.subproblem(cc.load("multitier"), "bsum")
+    >>> step.problem.is_dcp(), "capacity" in step.constraints
+    (True, True)
     """
     known = definition_of(problem)
     builders = dict(known.builders())

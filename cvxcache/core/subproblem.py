@@ -64,7 +64,8 @@ class Solution:
     """A solved subproblem.
 
     `multipliers` gives, by label, how much the objective improves for one more unit on the
-    constraint's slack side (its right side, for an equality), in the user's units.
+    constraint's slack side (its right side, for an equality), in the user's units. It is empty
+    where the solver gives no duals, as SCIP, and for integer and geometric programs.
     """
 
     point: Point
@@ -185,7 +186,9 @@ class Subproblem(ABC, Generic[P]):
         multipliers = {
             label: np.asarray(constraint.dual_value) / (scale * form.units.get(label, 1.0))
             for label, constraint in form.constraints.items()
-            if isinstance(constraint.dual_value, np.ndarray | float) and not form.gp
+            if isinstance(constraint.dual_value, np.ndarray | float)
+            and report.duals
+            and not form.gp
         }
         return Solution(
             objective=self._value(),

@@ -67,6 +67,17 @@ def sweep(
         The address of a Dask scheduler, to use its workers instead.
     progress
         Draw a bar, if standard error is a terminal.
+
+    Returns
+    -------
+    SweepTable
+        A row for each point, in the grid's order.
+
+    Examples
+    --------
+    >>> table = cc.sweep("multitier", {"popularity.zipf": [0.4, 0.8]}, workers=0)
+    >>> table["objective"].round(2)
+    array([0.27, 0.48])
     """
     from cvxcache.display.progress import progress_bar
     from cvxcache.sweeps.plan import Planner
