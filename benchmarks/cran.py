@@ -15,7 +15,7 @@ from cvxcache.core.result import Result
 from cvxcache.core.run import Iterate
 from cvxcache.families.cran.evaluation import evaluate_cache
 from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.search import FAINT
+from cvxcache.families.cran.newton.search import DROPPED_AMPLITUDE
 from cvxcache.io.scenario import preset_path
 
 CONIC_ITERATIONS = 8
@@ -79,7 +79,7 @@ def against_wmmse() -> Iterator[Target]:
     def plain(thinned: bool) -> int:
         start = problem.start()
         if thinned:
-            start["beamformers"][:, -1, :, -1] *= FAINT
+            start["beamformers"][:, -1, :, -1] *= DROPPED_AMPLITUDE
         rates = zip(range(5000), weighted_mmse(problem, start), strict=False)
         return next(count for count, rate in rates if rate >= 68)
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import cvxcache as cc
+from cvxcache.families.cran.backhaul import BITS, PROXIMAL
 from cvxcache.families.cran.channels import rayleigh
 from cvxcache.families.cran.closed_form import Lagrangian
 from cvxcache.families.cran.comparisons import draw
 from cvxcache.families.cran.definition import DEFINITION
 from cvxcache.families.cran.dual import solve_dual
-from cvxcache.families.cran.model import BITS, PROXIMAL
 
 
 def preset(samples):

@@ -7,10 +7,10 @@ import pytest
 
 import cvxcache as cc
 from cvxcache.families.cran.allocation import whole
+from cvxcache.families.cran.backhaul import BITS, PROXIMAL
 from cvxcache.families.cran.channels import rayleigh
 from cvxcache.families.cran.closed_form import Lagrangian
 from cvxcache.families.cran.dual import solve_dual
-from cvxcache.families.cran.model import BITS, PROXIMAL
 
 MODEL = cc.Cran(
     channels=rayleigh(np.array([100.0, 20.0, 50.0]), 2, (2, 6), np.random.default_rng(0)),

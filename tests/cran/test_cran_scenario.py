@@ -1,12 +1,14 @@
 """Scenario files, channel files, bad input and the command line."""
 
 import json
+from itertools import permutations
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 import cvxcache as cc
+from cvxcache.families.cran.axes import AXES, arranged
 
 HEAD = 'problem = "cran"\npower = "37 dBm"\nnoise = 0.2\ncache_budget = 30\n'
 CLUSTERS = (
@@ -55,9 +57,45 @@ def test_matlab_may_drop_trailing_single_antennas(scenario, gaussian):
     assert model.channels.shape == (5, 3, 1, 1)
 
 
+@pytest.mark.parametrize("order", list(permutations(range(4)))[::5])
+def test_axes_may_come_in_any_order(scenario, gaussian, order):
+    channels = gaussian(0, 5, 3, 2, 4)
+    axes = json.dumps([AXES[k] for k in order])
+    model = cc.load(scenario(channels.transpose(order), name="h.mat", keys=f"axes = {axes}"))
+    assert np.array_equal(model.channels, channels) and not model.remarks
+
+
+def test_an_axis_that_is_left_out_has_length_one(scenario, gaussian):
+    channels = gaussian(0, 4, 3)
+    model = cc.load(scenario(channels, keys='axes = ["transmit", "station"]'))
+    assert np.array_equal(model.channels, channels.T[None, :, None])
+
+
+def test_a_doubtful_order_is_noted(scenario, gaussian):
+    assert "4 receive, 2 transmit" in cc.load(scenario(gaussian(0, 5, 3, 4, 2))).remarks[0]
+
+
+def test_cells_come_before_the_axes_of_their_arrays(gaussian):
+    channels, shape = gaussian(0, 5, 3, 2, 4), (None, 3, None, None)
+    grid, row = np.empty((3, 5), object), np.empty((1, 3), object)
+    for station, sample in np.ndindex(3, 5):
+        grid[station, sample] = channels[sample, station]
+        row[0, station] = channels[:, station].transpose(1, 2, 0)
+    axes = ["station", "sample", "receive", "transmit"]
+    assert np.array_equal(arranged("h", grid, axes, shape), channels)
+    axes = ["station", "receive", "transmit", "sample"]
+    assert np.array_equal(arranged("h", row, axes, shape), channels)
+    grid[1, 2] = grid[1, 2][:1]
+    with pytest.raises(cc.InputError, match=r"cell \{2, 3\} has shape \(1, 4\)"):
+        arranged("h", grid, None, shape)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        ({"channels": np.ones((2, 4, 3, 5))}, "set channels.axes to"),
+        ({"keys": 'axes = ["sample", "sample"]'}, "names an axis twice"),
+        ({"keys": 'axes = ["sample", "station", "rx", "tx"]'}, "channels.axes"),
         ({"channels": np.ones((3, 2, 4))}, "expected shape (any, 3, any, any), got (3, 2, 4)"),
         ({"channels": np.ones((2, 4, 2, 4))}, "(sample, station, receive, transmit)"),
         ({"keys": "transmit_antennas = 5"}, "expected shape (any, 3, any, 5)"),

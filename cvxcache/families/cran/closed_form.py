@@ -18,7 +18,8 @@ from scipy.optimize import brentq
 from cvxcache.blocks.rate_surrogate import adjoint
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import BITS, Cran, Weights
+from cvxcache.families.cran.backhaul import BITS, Weights
+from cvxcache.families.cran.model import Cran
 
 
 @dataclass(frozen=True, eq=False)

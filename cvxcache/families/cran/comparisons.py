@@ -9,10 +9,11 @@ import numpy as np
 from cvxcache.core.comparison import Comparison, Instance, Reference
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
+from cvxcache.families.cran.backhaul import BITS, PROXIMAL
 from cvxcache.families.cran.channels import rayleigh
 from cvxcache.families.cran.closed_form import Lagrangian
 from cvxcache.families.cran.dual import solve_dual
-from cvxcache.families.cran.model import BITS, PROXIMAL, Cran
+from cvxcache.families.cran.model import Cran
 
 SUMMARY = (
     "Maximise the mean over samples of Σ_g [R - ρ₁ΔR²/2r - ρ₂r‖ΔV‖²]{pull} from the iterate "

@@ -18,7 +18,8 @@ from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
 from cvxcache.core.subproblem import Formulation, Subproblem
-from cvxcache.families.cran.model import BITS, PROXIMAL, Cran, Weights
+from cvxcache.families.cran.backhaul import BITS, PROXIMAL, Weights
+from cvxcache.families.cran.model import Cran
 
 EQUATIONS = {
     "sum rate": "Li (13a)",

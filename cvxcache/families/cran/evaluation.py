@@ -29,9 +29,6 @@ def evaluate_cache(
 ) -> Result:
     """Hold `cache` fixed, and design the delivery beamformers for fresh channels.
 
-    The result's `objective` is the mean sum rate on those channels, and its metric
-    `sample_rates` has each one's.
-
     Parameters
     ----------
     samples
@@ -44,6 +41,21 @@ def evaluate_cache(
         As for `solve`.
     seed
         Seeds the draw, which is independent of the problem's samples. By default the problem's.
+
+    Returns
+    -------
+    Result
+        Its `objective` is the mean sum rate on those channels, and its metric `sample_rates` has
+        each one's.
+
+    Examples
+    --------
+    >>> channels = np.ones((1, 2, 1, 1)) * [[[3**0.5]], [[1.0]]]  # 2 and 1 bit/s/Hz
+    >>> problem = cc.Cran(
+    ...     channels=channels, stations=[2], file_size=10, cache_budget=5, power=1, noise=1
+    ... )
+    >>> round(cc.evaluate_cache(problem, [0, 5], channels=channels).objective, 3)
+    2.0
     """
     if not isinstance(problem, Cran):
         raise InputError(f"problem: expected a cran model, got {type(problem).__name__}")

@@ -17,9 +17,10 @@ from cvxcache.core.problem import Point
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.cran.allocation import Cache, Fresh, allocate
+from cvxcache.families.cran.backhaul import BITS, PROXIMAL, Weights
 from cvxcache.families.cran.closed_form import Lagrangian
 from cvxcache.families.cran.dual import solve_dual
-from cvxcache.families.cran.model import BITS, PROXIMAL, Cran, Weights
+from cvxcache.families.cran.model import Cran
 from cvxcache.families.cran.newton.search import search
 
 if TYPE_CHECKING:

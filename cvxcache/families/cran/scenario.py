@@ -7,6 +7,7 @@ from pydantic import Field
 
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
+from cvxcache.families.cran.axes import AXES, Axis, arranged
 from cvxcache.families.cran.channels import checked_channels, path_gain, rayleigh
 from cvxcache.families.cran.model import Cran
 from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
@@ -30,8 +31,12 @@ class Channels(Table):
     seed: Count = Field(0, description="Seeds drawn channels and drawn requests.")
     file: str | None = Field(
         None,
-        description="A .npy, .npz or .mat array of shape (sample, station, receive, transmit), "
-        "all gains included.",
+        description="A .npy, .npz or .mat array or cell array of channels, all gains included.",
+    )
+    axes: list[Axis] | None = Field(
+        None,
+        min_length=1,
+        description="The file's order of axes. By default sample, station, receive, transmit.",
     )
     key: str | None = Field(None, description="The array's name, in a file that has several.")
 
@@ -112,6 +117,8 @@ class CranScenario(Scenario):
         table = self.channels
         if table.key is not None:
             raise InputError("channels.key: names an array of channels.file, which is missing")
+        if table.axes is not None:
+            raise InputError("channels.axes: describes channels.file, which is missing")
         if table.receive_antennas is None or table.transmit_antennas is None:
             absent = "transmit" if table.transmit_antennas is None else "receive"
             raise InputError(f"channels.{absent}_antennas: missing; give it, or channels.file")
@@ -126,10 +133,12 @@ class CranScenario(Scenario):
     def _read(self, files: DataFiles, path: str, stations: int) -> dict[str, Any]:
         table = self.channels
         shape = (None, stations, table.receive_antennas, table.transmit_antennas)
-        array = files.array("channels.file", path, table.key)
-        if array.ndim < 4 and all(size == 1 for size in shape[array.ndim :]):
-            array = array.reshape(array.shape + (1,) * (4 - array.ndim))  # MATLAB drops these
-        channels = checked_channels(f"channels.file ({path})", array, shape)
+        field, array = f"channels.file ({path})", files.array("channels.file", path, table.key)
+        channels = checked_channels(field, arranged(field, array, table.axes, shape), shape)
+        doubtful = channels.shape[2] > channels.shape[3] or channels.shape.count(stations) > 1
+        if table.axes is None and None in shape[2:] and doubtful:
+            read = ", ".join(f"{n} {axis}" for n, axis in zip(channels.shape, AXES, strict=True))
+            files.remark(f"{path}: took its axes as {read}; channels.axes gives another order")
         if table.antenna_gain_db or any(cluster.distances for cluster in self.clusters):
             files.remark(f"{path} includes all gains, so antenna_gain_db and distances add none")
         samples = table.samples or len(channels)

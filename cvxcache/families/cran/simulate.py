@@ -7,7 +7,8 @@ from cvxcache.blocks.rate_surrogate import adjoint
 from cvxcache.core.estimate import Estimate
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import BITS, Cran
+from cvxcache.families.cran.backhaul import BITS
+from cvxcache.families.cran.model import Cran
 
 
 def simulate(

@@ -13,24 +13,24 @@ from threadpoolctl import threadpool_limits
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.batch import BATCH, Batch, split
+from cvxcache.families.cran.backhaul import Backhaul
+from cvxcache.families.cran.newton.batch import BATCH_CASES, Batch, split
 from cvxcache.families.cran.newton.caches import CacheModel
 
 Each = Callable[[Callable[[Batch], Any], list[Batch]], Iterator[Any]]
 """Maps a function over batches, as `map` does."""
 
-DECAY = 0.85
+BARRIER_DECAY = 0.85
 """The barrier shrinks by this factor in each iteration."""
 
 
 @contextmanager
-def threads(problem: Cran) -> Iterator[Each]:
+def threads(problem: Backhaul) -> Iterator[Each]:
     """Yield a `map` over the available cores, or as many as OMP_NUM_THREADS allows."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     count = min(cores or 1, int(allowed)) if allowed.isdecimal() else cores or 1
-    small = problem.cases.weight.size <= BATCH or problem.links.size < 20_000
+    small = problem.cases.weight.size <= BATCH_CASES or problem.links.size < 20_000
     if count <= 1 or small:  # small work only fights for the interpreter
         yield map
         return
@@ -45,7 +45,7 @@ class Ascent:
     """
 
     def __init__(
-        self, problem: Cran, start: Point, *, free: bool, barrier: float, each: Each = map
+        self, problem: Backhaul, start: Point, *, free: bool, barrier: float, each: Each = map
     ) -> None:
         self.problem, self.cache, self.barrier, self.each = problem, start["cache"], barrier, each
         self.point = start
@@ -58,7 +58,7 @@ class Ascent:
         )
 
     def __call__(self, point: Point, k: int) -> Step:
-        barrier = self.barrier = max(self.barrier * DECAY, 1e-10)
+        barrier = self.barrier = max(self.barrier * BARRIER_DECAY, 1e-10)
         missing, before = self.missing(self.cache), self.value
         steps = 8 if k == 1 else 3  # the prices start cold
         list(self.each(lambda batch: batch.prepare(missing, barrier, steps), self.batches))

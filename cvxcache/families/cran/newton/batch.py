@@ -1,21 +1,17 @@
 """A run of cases whose beamformers advance together, each with its own step and safeguard."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import slowest
+from cvxcache.families.cran.backhaul import Backhaul, slowest
 from cvxcache.families.cran.newton.local import Prices, information, linearise, receive
 from cvxcache.families.cran.starts import unit_power
 
-if TYPE_CHECKING:
-    from cvxcache.families.cran.model import Cran
-
 MOMENTUM = 0.9
-BATCH = 100
+BATCH_CASES = 100
 """The most cases in a batch: more leave the processor's cache, and fewer make threads contend."""
 
 
@@ -25,7 +21,7 @@ class Batch:
     Beamformers are held as unit-power rows: (case, cluster, stream, transmit).
     """
 
-    def __init__(self, problem: "Cran", point: Point, cases: slice, clusters: slice) -> None:
+    def __init__(self, problem: Backhaul, point: Point, cases: slice, clusters: slice) -> None:
         self.cases, self.clusters = cases, clusters
         self.members = np.flatnonzero(problem.membership[:, clusters].any(axis=1))
         self.membership = problem.membership[self.members, clusters]
@@ -101,9 +97,9 @@ class Batch:
         self.momentum = MOMENTUM * self.improved
 
 
-def split(problem: "Cran", point: Point, groups: list[slice]) -> list[Batch]:
+def split(problem: Backhaul, point: Point, groups: list[slice]) -> list[Batch]:
     """Return batches of even size that cover every case, for each group of clusters."""
     count = problem.cases.weight.size
-    size = math.ceil(count / math.ceil(count / BATCH))
+    size = math.ceil(count / math.ceil(count / BATCH_CASES))
     runs = [slice(first, first + size) for first in range(0, count, size)]
     return [Batch(problem, point, cases, clusters) for clusters in groups for cases in runs]

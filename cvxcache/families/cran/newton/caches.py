@@ -1,13 +1,9 @@
 """The Newton step in the caches, once the beamformers' response has been eliminated."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from cvxcache.core.fields import Array
-
-if TYPE_CHECKING:
-    from cvxcache.families.cran.model import Cran
+from cvxcache.families.cran.backhaul import Backhaul
 
 DAMPING = 0.3
 """Curvature, in units of a station's share of its cluster's rate, where the model has none."""
@@ -21,7 +17,7 @@ class CacheModel:
     """
 
     def __init__(
-        self, problem: "Cran", cache: Array, multipliers: Array, rates: Array, stiffness: Array
+        self, problem: Backhaul, cache: Array, multipliers: Array, rates: Array, stiffness: Array
     ) -> None:
         self.problem = problem
         count, files = problem.cluster_of.size, problem.demand.shape[1]

@@ -4,11 +4,11 @@ import numpy as np
 
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.model import BITS, Cran
+from cvxcache.families.cran.backhaul import BITS, Backhaul
 from cvxcache.families.cran.newton.ascent import Ascent
 
 
-def stationarity(problem: Cran, point: Point) -> float:
+def stationarity(problem: Backhaul, point: Point) -> float:
     """Return the gain of the best step of the local models, relative to the objective.
 
     The models match every station's rate to first order and are strictly concave, so the gain

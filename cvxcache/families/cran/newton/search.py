@@ -10,17 +10,21 @@ from cvxcache.core.loop import iterate
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
 from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.ascent import DECAY, Ascent, Each, threads
+from cvxcache.families.cran.newton.ascent import BARRIER_DECAY, Ascent, Each, threads
 
 Entry = tuple[Array, Array]
 """Each case's sum rate, and its beamformers."""
 
-RACE = 12
-"""Iterations in each round between the starts for the caches: all, the leaders, the winner."""
-HEAT, FINAL, FINALISTS = 6, 19, 3
-"""Each pattern of streams gets a heat's iterations, and each case's leaders then get a final's."""
-FAINT = 1e-3
-"""The amplitude left to a dropped stream, from which it can grow back."""
+CACHE_START_ITERATIONS = 12
+"""In each round between the starts for the caches: all, the leaders, the winner."""
+PATTERN_ITERATIONS = 6
+"""For every pattern of streams."""
+LEADING_PATTERN_ITERATIONS = 19
+"""Further ones, for each case's leading patterns."""
+STARTS_KEPT = 3
+"""The leaders that go on to a second round, among caches and among patterns."""
+DROPPED_AMPLITUDE = 1e-3
+"""What is left to a dropped stream, so that it can grow back."""
 
 
 def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool) -> Point:
@@ -31,17 +35,17 @@ def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool)
             return _climb(run, begin(start, barrier=0.1), "ascent")
         first = _thinned(problem, start) if run.start is None and run.best is None else start
         leaders = [begin(first, barrier=0.03)]
-        point = _climb(run, leaders[0], "first start", RACE)
+        point = _climb(run, leaders[0], "first start", CACHE_START_ITERATIONS)
         beamformers = problem.start()["beamformers"]
         for g, cache in enumerate(_concentrated(problem) if free else (), 1):
             rival = _thinned(problem, {"cache": cache, "beamformers": beamformers})
             leaders.append(begin(rival, barrier=0.1))
-            _climb(run, leaders[-1], f"caches in cluster {g}", RACE)
-            leaders = sorted(leaders, key=lambda ascent: ascent.value)[-FINALISTS:]
+            _climb(run, leaders[-1], f"caches in cluster {g}", CACHE_START_ITERATIONS)
+            leaders = sorted(leaders, key=lambda ascent: ascent.value)[-STARTS_KEPT:]
         if len(leaders) > 1:  # after one round, like clusters can still be in the wrong order
             for place, leader in enumerate(reversed(leaders), 1):
-                point = _climb(run, leader, f"leader {place}", RACE)
-        point = _climb(run, begin(point, barrier=0.01), "best start", RACE)
+                point = _climb(run, leader, f"leader {place}", CACHE_START_ITERATIONS)
+        point = _climb(run, begin(point, barrier=0.01), "best start", CACHE_START_ITERATIONS)
         point = _race_streams(problem, run, each, point, beamformers)
         return _climb(run, begin(point, barrier=0.003), "polish")
 
@@ -76,13 +80,15 @@ def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers
 
     leaders: list[Entry] = []
     for pattern in _patterns(problem):
-        beaten = entry(beamformers * pattern[:, None], 0.1, HEAT)
+        beaten = entry(beamformers * pattern[:, None], 0.1, PATTERN_ITERATIONS)
         for place, leader in enumerate(leaders):
             leaders[place], beaten = _ranked(leader, beaten)
-        leaders = [*leaders, beaten][:FINALISTS]
+        leaders = [*leaders, beaten][:STARTS_KEPT]
     held = scored(point)
     for _, beams in leaders:
-        held, _ = _ranked(held, entry(beams, 0.1 * DECAY**HEAT, FINAL))
+        held, _ = _ranked(
+            held, entry(beams, 0.1 * BARRIER_DECAY**PATTERN_ITERATIONS, LEADING_PATTERN_ITERATIONS)
+        )
         point = {**point, "beamformers": held[1]}
         run.offer(point, "stream starts")
     return point
@@ -111,7 +117,7 @@ def _thinned(problem: Cran, point: Point) -> Point:
     held = point["cache"].reshape(stations, -1).sum(axis=1) @ problem.membership
     favoured = held > 0.99 * held.sum()
     weakest = np.lexsort((strength @ problem.membership / problem.stations, favoured))[0]
-    beamformers[:, weakest, :, -1] *= FAINT
+    beamformers[:, weakest, :, -1] *= DROPPED_AMPLITUDE
     return {**point, "beamformers": beamformers}
 
 
@@ -142,4 +148,4 @@ def _patterns(problem: Cran) -> Iterator[Array]:
     dropped = [stream < 0] + [(cluster == g) & (stream == streams - 1) for g in range(clusters)]
     dropped += [cluster != g for g in range(clusters)] + [stream > 0] * (streams > 1)
     for mask in {mask.tobytes(): mask for mask in dropped}.values():
-        yield np.where(mask, FAINT, 1.0)
+        yield np.where(mask, DROPPED_AMPLITUDE, 1.0)

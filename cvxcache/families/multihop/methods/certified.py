@@ -22,7 +22,7 @@ from cvxcache.families.multihop.methods.steps import Steps
 from cvxcache.families.multihop.model import Multihop
 
 _MOST_BINARIES = 5000
-_CLOSED = 1e-8
+_CLOSED_GAP = 1e-8
 """The relative gap at which `best` has nothing left to find."""
 
 
@@ -93,7 +93,7 @@ def exact(problem: Multihop, run: Run) -> Point:
 
 
 def _is_open(run: Run) -> bool:
-    return run.bound is None or run.best is None or run.bound < (1 - _CLOSED) * run.best[0]
+    return run.bound is None or run.best is None or run.bound < (1 - _CLOSED_GAP) * run.best[0]
 
 
 def _perturb(steps: Steps) -> None:
@@ -128,7 +128,7 @@ def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None 
     if not problem.wireless:  # the search below may be long, and no power step is due first
         run.offer(problem.usable(held, point["powers"]), "bound")
     loss = weights @ paths.misses(held) - caching.bound
-    if loss > _CLOSED * ceiling / 10 and paths.node.size <= _MOST_BINARIES:
+    if loss > _CLOSED_GAP * ceiling / 10 and paths.node.size <= _MOST_BINARIES:
         caching = whole_caching(paths, weights, run.remaining, nodes)
         held = min(caching.held, held, key=lambda slots: float(weights @ paths.misses(slots)))
         proved(caching.bound)

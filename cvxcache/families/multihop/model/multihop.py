@@ -203,8 +203,8 @@ class Multihop(Powered):
     def decode(self, variables: Mapping[str, Any]) -> Point:
         """Return variables, given by name or as arrays, as a point."""
         return {
-            "cached": read_cached(self, variables.get("cached")),
-            "powers": read_powers(self, variables.get("powers")),
+            "cached": read_cached(self.graph, self.catalogue, variables.get("cached")),
+            "powers": read_powers(self.graph, self.wireless, variables.get("powers")),
         }
 
     def to_data(self) -> dict[str, Any]:

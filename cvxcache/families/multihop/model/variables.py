@@ -1,28 +1,26 @@
 """Reported variables, which go by name, as the arrays of a point."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
-from cvxcache.families.multihop.model.graph import is_list, require_known, sources_of
-
-if TYPE_CHECKING:
-    from cvxcache.families.multihop.model.multihop import Multihop
+from cvxcache.families.multihop.model.graph import Graph, is_list, require_known, sources_of
+from cvxcache.families.multihop.model.paths import Link
 
 
-def read_cached(model: "Multihop", given: Any) -> Array:
+def read_cached(graph: Graph, catalogue: Sequence[str], given: Any) -> Array:
     """Read item names by node, or a (node, item) array. A source's own items take no room."""
-    shape = model.shapes()["cached"]
+    shape = len(graph), len(catalogue)
     if given is None:
         raise InputError(f"cached: missing; expected item names by node, or shape {shape}")
     if not isinstance(given, Mapping):
         return fields.array("cached", given, shape)
-    rows, columns = ({name: k for k, name in enumerate(x)} for x in (model.nodes, model.catalogue))
-    sources = sources_of(model.graph, model.catalogue)
+    rows, columns = ({name: k for k, name in enumerate(x)} for x in (graph, catalogue))
+    sources = sources_of(graph, catalogue)
     cached = np.zeros(shape)
     require_known("cached", "node", map(str, given), rows)
     for key, listed in given.items():
@@ -35,9 +33,9 @@ def read_cached(model: "Multihop", given: Any) -> Array:
     return cached
 
 
-def read_powers(model: "Multihop", given: Any) -> Array:
+def read_powers(graph: Graph, wireless: Sequence[Link], given: Any) -> Array:
     """Read entries of `from`, `to` and `power`, or an array. A link left out is silent."""
-    links = {link: k for k, link in enumerate(model.wireless)}
+    links = {link: k for k, link in enumerate(wireless)}
     expected = "a list of entries with from, to and power"
     if not is_list(given) or (isinstance(given, np.ndarray) and not given.ndim):
         if given is None and not links:
@@ -53,7 +51,7 @@ def read_powers(model: "Multihop", given: Any) -> Array:
         if not isinstance(entry, Mapping) or not {"from", "to", "power"} <= set(entry):
             raise InputError(f"{field}: expected from, to and power")
         link = str(entry["from"]), str(entry["to"])
-        require_known(field, "node", link, model.graph)
+        require_known(field, "node", link, graph)
         power = fields.number(f"{field}.power", entry["power"])
         if link in seen:
             raise InputError(f"{field}: the link {link} is listed twice; give it one power")
