@@ -1,7 +1,7 @@
 """A built-in problem with the user's own constraints and objective terms."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from itertools import chain
@@ -11,16 +11,16 @@ import cvxpy as cp
 import numpy as np
 
 from cvxcache.core.curvature import check_rules
-from cvxcache.core.errors import InputError
+from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.problem import Point, Problem
-from cvxcache.core.registry import Definition, Method, definition_of
+from cvxcache.core.registry import Definition, definition_of
 from cvxcache.core.result import Result
-from cvxcache.core.run import Run
 from cvxcache.core.subproblem import Formulation, Subproblem
 from cvxcache.prototype import parts
-from cvxcache.prototype.driver import Starts, descend_from, equilibrate, sca
-from cvxcache.prototype.parts import Constraints, Named, Part
-from cvxcache.prototype.sensitivity import predicted_gain
+from cvxcache.prototype.extended_methods import Changed, methods_of
+from cvxcache.prototype.extraction import is_linear
+from cvxcache.prototype.parts import Constraints, Named, Own, Part
+from cvxcache.prototype.sensitivity import joint_subproblems, predicted_gain
 
 
 def extend(
@@ -28,68 +28,101 @@ def extend(
     *,
     constraints: Mapping[str, Part] | None = None,
     terms: Mapping[str, Part] | None = None,
+    without: Iterable[str] | None = None,
 ) -> Problem:
     """Return `problem` with further convex constraints and objective terms.
 
-    Each is a labelled function of the named variables, written in CVXPY. A term is added to the
-    objective, so a cost on a maximised objective is negative. The new problem runs on the
-    CVXPY engine, by `best` or `sca`; a game by `best-response`; `online` by `stochastic-sca`.
+    Parameters
+    ----------
+    constraints, terms
+        By label, functions of the named variables, written in CVXPY. A term is added to the
+        objective, so a cost on a maximised objective is negative.
+    without
+        The labels of constraints to drop. A new constraint may then take such a label.
+
+    Returns
+    -------
+    Problem
+        A new problem, solved by `best` or `sca`; a game by `best-response`; `online` by
+        `stochastic-sca`. Linear constraints are priced in the bound where the family allows.
 
     Examples
     --------
-    >>> extend(problem, constraints={"floor": lambda v: v["placement"] >= 0.01})
+    >>> floor = {"floor": lambda v: v["placement"] >= 0.01}
+    >>> result = cc.solve(cc.extend(cc.load("multitier"), constraints=floor))
+    >>> round(float(result.variables["placement"].min()), 6), bool(result.gap < 1e-4)
+    (0.01, True)
     """
+    definition_of(problem)
     added = parts.labelled("constraints", constraints), parts.labelled("terms", terms)
+    dropped = _labels(without)
+    if isinstance(problem, Own):
+        return problem.restated(*added, dropped)
     earlier: tuple[Mapping[str, Part], Mapping[str, Part]] = {}, {}
     if isinstance(problem, Extended):
-        earlier = problem.constraints.parts, problem.terms
+        before = problem.constraints.parts
+        earlier = {k: part for k, part in before.items() if k not in dropped}, problem.terms
+        dropped = _labels([*problem.without, *(k for k in dropped if k not in before)])
         problem = problem.base
     for label, count in Counter(chain(*earlier, *added)).items():
         if count > 1:
             raise InputError(f"label {label!r}: is added twice; choose another for one of them")
-    return Extended(problem, {**earlier[0], **added[0]}, {**earlier[1], **added[1]})
+    return Extended(problem, {**earlier[0], **added[0]}, {**earlier[1], **added[1]}, dropped)
 
 
-class Extended(Problem):
+class Extended(Changed):
     """A `base` problem, narrowed by constraints and shifted by terms. See `extend`."""
 
     def __init__(
-        self, base: Problem, constraints: Mapping[str, Part], terms: Mapping[str, Part]
+        self,
+        base: Problem,
+        constraints: Mapping[str, Part],
+        terms: Mapping[str, Part],
+        without: Sequence[str] = (),
     ) -> None:
         known, start = definition_of(base), base.start()
         if not known.joint:
             raise InputError(f"{base.name}: has no joint subproblem, so it cannot be extended")
+        _check_labels(base, start, [*constraints, *terms], without)
         free = parts.variables(start)
-        self.base, self.terms, self.constraints = base, terms, Constraints(constraints, start)
-        check_rules(
-            {label: term(free) for label, term in terms.items()},
-            {label: constraint(free) for label, constraint in constraints.items()},
-            base.sense,
-        )
+        self.base, self.terms, self.without = base, terms, tuple(without)
+        self.constraints = Constraints(constraints, start)
+        stated = {label: constraint(free) for label, constraint in constraints.items()}
+        check_rules({label: term(free) for label, term in terms.items()}, stated, base.sense)
+        self.linear = not terms and all(is_linear(c, free) for c in stated.values())
         self.name, self.sense = f"{base.name} (extended)", base.sense
         self.quantity = f"{base.quantity} with added terms" if terms else base.quantity
         self.scenario = base.scenario
         self.remarks = (*base.remarks, f"added: {', '.join([*constraints, *terms]) or 'nothing'}")
+        if without:
+            self.remarks += (f"dropped: {', '.join(without)}",)
         self.equilibrium, self.axes, self.records = base.equilibrium, base.axes, base.records
-        methods = _methods(base, known)
-        why = f"ignores the added constraints and terms; use {' or '.join(methods)}, on cvxpy"
+        methods = methods_of(self)
+        why = f"ignores the added constraints and terms; use {' or '.join(methods)}"
+        refusals = {name: f"{name} {why}" for name in known.methods}
+        if not any("closed-form" in method.engines for method in methods.values()):
+            refusals["closed-form"] = f"the closed-form engine {why}, on cvxpy"
         self.definition = Definition(
             model=Extended,
             summary=known.summary,
             methods=methods,
-            refusals={name: f"{name} {why}" for name in known.methods}
-            | {"closed-form": f"the closed-form engine {why}"},
+            refusals=refusals,
             repairs_start=True,
             builders=lambda: {n: partial(_amended, known.builders()[n]) for n in known.joint},
             joint=known.joint,
             plots={name: partial(_base_panel, panel, base) for name, panel in known.plots.items()},
+            simulate=None if without or not known.simulate else _base_simulation(known.simulate),
         )
+
+    def without_terms(self) -> Problem:
+        return Extended(self.base, self.constraints.parts, {}, self.without) if self.terms else self
 
     def objective(self, point: Point) -> float:
         return self.base.objective(point) + sum(self._term_values(point).values())
 
     def violations(self, point: Point) -> dict[str, float]:
-        return self.base.violations(point) | self.constraints.violations(point)
+        kept = {k: v for k, v in self.base.violations(point).items() if k not in self.without}
+        return kept | self.constraints.violations(point)
 
     def start(self, rng: np.random.Generator | None = None) -> Point:
         return self.base.start(rng)
@@ -120,10 +153,10 @@ class Extended(Problem):
     def amend(self, form: Formulation, at: Point) -> Formulation:
         """Add the constraints and terms to a subproblem. What it does not move stays constant."""
         named = Named(parts.constants(at) | dict(form.variables))
-        taken = {*form.terms, *form.constraints, *self.base.violations(at)}
-        for label in taken & {*self.terms, *self.constraints.parts}:
+        constraints = {k: c for k, c in form.constraints.items() if k not in self.without}
+        for label in {*form.terms, *constraints} & {*self.terms, *self.constraints.parts}:
             raise InputError(f"label {label!r}: {self.base.name} already uses it; choose another")
-        constraints, units = dict(form.constraints), dict(form.units)
+        units = dict(form.units)
         for label, part in self.constraints.parts.items():
             if (constraint := part(named)).variables():
                 constraints[label], units[label] = self.constraints.scaled(label, constraint)
@@ -139,54 +172,50 @@ class Extended(Problem):
             }
 
 
-def _methods(base: Problem, known: Definition) -> dict[str, Method]:
-    functions: dict[str, Callable[..., Point]] = {"best": _best, "sca": sca}
-    if base.equilibrium:
-        functions = {"best-response": equilibrate}
-    elif known.amendable:
-        functions = {name: _steered(known.methods[name].function) for name in known.amendable}
-    return {name: Method(function, ("cvxpy",), known.joint) for name, function in functions.items()}
+def _labels(without: Iterable[str] | None) -> tuple[str, ...]:
+    listed = isinstance(without, Iterable) and not isinstance(without, str)
+    labels: list[Any] = [] if without is None else list(without) if listed else [None]
+    if not all(isinstance(label, str) for label in labels):
+        raise InputError(f'without: expected a list of labels, like ["capacity"]; got {without!r}')
+    return tuple(dict.fromkeys(labels))
 
 
-def _best(problem: Extended, run: Run, *, starts: Starts = 1) -> Point:
-    """Solve the problem without the additions, then run SCA from that answer."""
-    method = next(iter(definition_of(problem.base).methods.values()))
-    plain = run.inner(problem.base)
-    plain.engine = method.engines[0]
-    run.offer(run.initial())
-    relaxed = method.function(problem.base, plain)
-    _inherit_bound(problem, run, plain.bound)
-    given = [] if run.start is None else [run.start]
-    # That answer may be a corner which the surrogates cannot leave, so the usual start is spare.
-    return descend_from(run, [*given, relaxed], starts - 1, spare=problem.start())
-
-
-def _steered(function: Callable[..., Point]) -> Callable[..., Point]:
-    """Return a method of the base problem, with the additions in each of its subproblems."""
-
-    @wraps(function)
-    def method(problem: Extended, run: Run, **options: Any) -> Point:
-        run.amendment = problem.amend
-        try:
-            return function(problem.base, run, **options)
-        finally:
-            bound, run.bound = run.bound, None
-            _inherit_bound(problem, run, bound)
-
-    return method
-
-
-def _inherit_bound(problem: Extended, run: Run, bound: float | None) -> None:
-    if bound is not None and problem.terms:
-        run.note("there is no bound: the built-in one does not cover added terms")
-    elif bound is not None:
-        run.note("the bound is the one without the added constraints: valid, but it may be loose")
-        run.prove(bound)
+def _check_labels(base: Problem, start: Point, added: list[str], without: Sequence[str]) -> None:
+    built_in = base.violations(start)
+    for label in added:
+        if label in built_in and label not in without:
+            raise InputError(
+                f"label {label!r}: {base.name} already uses it; choose another, or replace that "
+                f"constraint with without=[{label!r}]"
+            )
+    if not without:
+        return
+    if definition_of(base).amendable:
+        raise InputError(f"without: the methods of {base.name} need all of its constraints")
+    stated = {k for block in joint_subproblems(base) for k in block.at(start).constraints}
+    for label in without:
+        if label not in built_in:
+            raise unknown(f"{base.name} constraint", label, built_in)
+        if label not in stated:
+            raise InputError(
+                f"without: {label!r} is built into the variables of {base.name}, so it cannot be "
+                f"dropped; choose from {', '.join(k for k in built_in if k in stated)}"
+            )
 
 
 def _amended(builder: Callable[..., Subproblem[Any]], problem: Extended) -> Subproblem[Any]:
-    subproblem = builder(problem.base)
+    subproblem: Any = builder(problem.base)
+    if problem.without:  # a family's repair of solver noise would impose them again
+        subproblem.recover = partial(Subproblem.recover, subproblem)
     return subproblem.amend(*subproblem.amendments, problem.amend)
+
+
+def _base_simulation(simulate: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(simulate)
+    def of_base(problem: Extended, *arguments: Any, **options: Any) -> Any:
+        return simulate(problem.base, *arguments, **options)
+
+    return of_base
 
 
 def _base_panel(

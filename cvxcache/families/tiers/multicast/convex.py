@@ -14,7 +14,7 @@ from cvxcache.families.tiers.convex import (
     filling_formulation,
 )
 from cvxcache.families.tiers.model import TierProblem
-from cvxcache.families.tiers.multicast.methods import require_equal_caches
+from cvxcache.families.tiers.multicast.model import require_equal_caches
 
 
 class Pooled(PlacementSubproblem[TierProblem]):

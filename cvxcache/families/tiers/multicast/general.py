@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import fft, sparse
@@ -12,11 +12,30 @@ from cvxcache.core.memory import require_memory
 from cvxcache.families.tiers.multicast.combinations import Combinations
 from cvxcache.families.tiers.success import Success
 
-if TYPE_CHECKING:
-    from cvxcache.families.tiers.multicast.model import MulticastProblem
-
 CELL_SHAPE = 3.5
 """A cell's area is taken to follow a gamma law of this shape, as in (8)."""
+
+
+class SharedBand(Protocol):
+    """What Theorem 1 needs of a multicast model."""
+
+    @property
+    def popularity(self) -> Array: ...
+    @property
+    def density(self) -> Array: ...
+    @property
+    def power(self) -> Array: ...
+    @property
+    def stored(self) -> Array: ...
+    @property
+    def success(self) -> Success: ...
+    @property
+    def path_loss_exponent(self) -> float: ...
+    @property
+    def user_density(self) -> float | None: ...
+    @property
+    def noise(self) -> float: ...
+    def threshold_at(self, load: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +56,7 @@ class General:
 
 
 def general_region(
-    problem: "MulticastProblem", placement: Array, laws: Callable[[], list[Combinations]]
+    problem: SharedBand, placement: Array, laws: Callable[[], list[Combinations]]
 ) -> General:
     """Evaluate (14). `laws` gives each tier's combinations, where the load depends on them."""
     share = problem.success.share
@@ -90,7 +109,7 @@ def stored_with_load(law: Combinations, silent: Array, files: Array) -> Array:
     return np.maximum(fft.irfft(others, length)[:, :size], 0)
 
 
-def _decoding(problem: "MulticastProblem", covered: Array, loads: Array) -> Array:
+def _decoding(problem: SharedBand, covered: Array, loads: Array) -> Array:
     """Return f of (10) over the tier's share, file × load. It is the same for every tier."""
     alpha, thresholds = problem.path_loss_exponent, problem.threshold_at(loads)
     curve = Success.of(problem.density, problem.power, thresholds, alpha)

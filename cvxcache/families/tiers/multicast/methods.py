@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
-from cvxcache.core.errors import InputError
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
 from cvxcache.families.tiers import methods as shared
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.multicast.closed_form import pooled_optimum
+from cvxcache.families.tiers.multicast.model import require_equal_caches
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
@@ -34,16 +34,6 @@ def equal_cache(problem: TierProblem, run: Run) -> Point:
     # The objective is concave here, so it lies under its tangent. The last term covers rounding.
     run.prove(problem.objective(point) * (1 + (problem.stationarity(point) or 0.0) + 1e-12))
     return point
-
-
-def require_equal_caches(problem: TierProblem) -> None:
-    """Refuse a model whose tiers' thresholds differ, for which pooling them is wrong."""
-    if problem.stored.min() < problem.stored.max():
-        sizes = zip(problem.tier_labels, problem.cache, strict=True)
-        raise InputError(
-            "cache: equal-cache needs the same cache in every tier, but the caches are unequal "
-            f"({', '.join(f'{tier} {size}' for tier, size in sizes)}); make them equal, or use best"
-        )
 
 
 def builders() -> dict[str, Callable[..., "Subproblem[Any]"]]:

@@ -112,3 +112,13 @@ class Multicast(MulticastProblem):
     """
 
     name = "multicast"
+
+
+def require_equal_caches(problem: TierProblem) -> None:
+    """Refuse a model whose tiers' thresholds differ, for which pooling them is wrong."""
+    if problem.stored.min() < problem.stored.max():
+        sizes = zip(problem.tier_labels, problem.cache, strict=True)
+        raise InputError(
+            "cache: equal-cache needs the same cache in every tier, but the caches are unequal "
+            f"({', '.join(f'{tier} {size}' for tier, size in sizes)}); make them equal, or use best"
+        )
