@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
-from cvxcache.core.problem import Point, Problem, improvement, is_feasible
+from cvxcache.core.problem import Point, Problem, improvement
 from cvxcache.core.registry import BOTH, Method, definition_of
 from cvxcache.core.run import Run
 from cvxcache.core.subproblem import Formulation
@@ -53,7 +53,7 @@ def best(problem: Changed, run: Run, *, starts: Starts = 1) -> Point:
     point, settled = _by_family(problem, run)
     if settled and (starts == 1 or _is_closed(run)):
         return point if run.best is None else run.best[1]
-    if run.engine == "closed-form":
+    if problem.linear and _family(problem) and run.engine == "closed-form":
         run.note("the closed forms do not reach every added constraint, so CVXPY went on")
     run.engine, run.metrics = "cvxpy", {}
     given = [] if run.start is None or run.start is point else [run.start]
@@ -72,19 +72,14 @@ def _by_family(problem: Changed, run: Run) -> tuple[Point, bool]:
     family, own, point = _family(problem), run, None
     if problem.terms:
         own = run.inner(problem.without_terms())
-    engine = run.engine
-    if not (problem.linear and family):  # CVXPY is then the only engine, and not a choice
-        own.engine = "closed-form"
-    try:
-        if family:
-            added = extract(problem.constraints.parts, problem.start(), problem.without)
-            point = family.narrowed(problem.base, own, added)
-        priced = point is not None
-        if point is None and not problem.without:
-            point = solve_relaxation(own, problem.base)
-    finally:
-        if not (problem.linear and family):
-            own.engine = engine
+    if not (problem.linear and family):  # the caller had no choice of engine
+        own.engine = next(iter(definition_of(problem.base).methods.values())).engines[0]
+    if family:
+        added = extract(problem.constraints.parts, problem.start(), problem.without)
+        point = family.narrowed(problem.base, own, added)
+    priced = point is not None
+    if point is None and not problem.without:
+        point = solve_relaxation(own, problem.base)
     feasible = point is not None and run.offer(point, "built-in method")[1]
     if problem.without and own.bound is None:
         run.note("there is no bound: the built-in one rests on a constraint that was dropped")
