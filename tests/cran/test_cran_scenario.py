@@ -136,7 +136,7 @@ def test_a_saved_result_reloads_checks_and_plots(cli, scenario, tmp_path):
     done = cli("solve", path, *options, "--json", "--out", saved)
     printed = json.loads(done.out)
     assert np.shape(printed["variables"]["beamformers"]["imag"]) == (8, 2, 4, 2)
-    assert printed["metrics"]["fresh_rate"] > 0 and "drawn tuples" in printed["notes"][0]
+    assert printed["metrics"]["fresh_rate"] > 0 and "drawn tuples" in printed["notes"][-1]
     result = cc.load_result(saved)
     assert result.model.objective(result.model.decode(result.variables)) == printed["objective"]
     assert cli("check", path, saved).status == 0
