@@ -2,21 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
+from time import perf_counter, thread_time
 from typing import Annotated
 
 import typer
 
+from cvxcache import __version__
 from cvxcache.cli.catalogue import list_problems
 from cvxcache.cli.check import check, export
+from cvxcache.cli.clock import BEGAN
+from cvxcache.cli.compare import compare
 from cvxcache.cli.explain import explain
 from cvxcache.cli.init import init
 from cvxcache.cli.plot import plot
 from cvxcache.cli.simulate import simulate
-from cvxcache.cli.solve import compare, solve
+from cvxcache.cli.solve import solve
+from cvxcache.cli.sources import is_own_error
 from cvxcache.cli.sweep import sweep
 from cvxcache.cli.terminal import say
 from cvxcache.cli.validate import validate
+from cvxcache.core.blame import described
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 
 app = typer.Typer(
@@ -40,7 +45,7 @@ app.command("list")(list_problems)
 
 def _version(asked: bool) -> None:
     if asked:
-        say(f"cvxcache {version('cvxcache')}")
+        say(f"cvxcache {__version__}")
         raise typer.Exit
 
 
@@ -58,16 +63,21 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    # As a program, it has already spent time on starting Python and on imports.
+    BEGAN.set(perf_counter() - (thread_time() if arguments is None else 0))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MethodWarning)  # results print them as notes
             app(arguments, prog_name="cvxcache")
-    except SystemExit as end:
-        return int(end.code or 0)
-    except CvxcacheError as error:
-        say(f"error: {error}", error=True)
-        return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         say("error: out of memory; use the closed-form engine or a smaller case", error=True)
         return 1
+    except (Exception, SystemExit) as error:
+        own, ours = is_own_error(error), isinstance(error, CvxcacheError)
+        if isinstance(error, SystemExit) and not own:
+            return int(error.code or 0)
+        if not (own or ours):
+            raise
+        say(f"error: {described(error) if own else error}", error=True)
+        return 1 if ours and not isinstance(error, InputError) else 2
     return 0

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from cvxcache.cli.terminal import ScenarioArgument, say
+from cvxcache.cli.sources import Sources
+from cvxcache.cli.terminal import ScenarioArgument, SetOption, say
 from cvxcache.core.registry import definition_of
 from cvxcache.core.solve import subproblem
-from cvxcache.io.scenario import load
 
 
 def explain(
@@ -15,9 +15,10 @@ def explain(
     method: Annotated[
         str | None, typer.Option(help="A method, or one builder. By default, the first builder.")
     ] = None,
+    keys: SetOption = None,
 ) -> None:
     """Print the convex subproblems that a method solves."""
-    problem = load(scenario)
+    problem = Sources().load(scenario, keys).model
     known = definition_of(problem).methods.get(method or "")
     if known is not None and not known.subproblems:
         say(f"{method} solves no convex subproblem. {known.summary}")

@@ -6,12 +6,15 @@ from typing import Annotated
 
 import typer
 
-from cvxcache.cli.solve import load_beside, solve_shown
+from cvxcache.cli.clock import Clock
+from cvxcache.cli.solve import solve_shown
+from cvxcache.cli.sources import Sources, split, stem
 from cvxcache.cli.terminal import (
     EngineOption,
     MethodOption,
     OptionsOption,
     SeedOption,
+    SetOption,
     TimeLimitOption,
     assignments,
     say,
@@ -21,7 +24,9 @@ from cvxcache.display import plots
 
 
 def plot(
-    source: Annotated[str, typer.Argument(help="A saved result, or a scenario to solve first.")],
+    source: Annotated[
+        str, typer.Argument(help="A saved result; or a scenario or FILE.py:NAME, to solve first.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="PNG, PDF or SVG. By default SOURCE.png.")
     ] = None,
@@ -31,22 +36,26 @@ def plot(
     time_limit: TimeLimitOption = None,
     seed: SeedOption = None,
     option: OptionsOption = None,
+    keys: SetOption = None,
 ) -> None:
     """Draw a result: its design and its convergence."""
     from cvxcache.io.results import load_result
 
-    out = out or Path(f"{Path(source).stem}.png")
+    out, clock = out or Path(f"{stem(source)}.png"), Clock(time_limit)
     plots.check_plot(out)
     if is_result(source):
-        if any(given is not None for given in (method, engine, time_limit, seed, option)):
+        if any(given is not None for given in (method, engine, time_limit, seed, option, keys)):
             raise InputError(f"{source}: is already solved; drop the options that choose a method")
         result = load_result(source)
     else:
+        problem = Sources().load(source, keys, clock, out).model
+        import matplotlib.figure  # noqa: F401  (within the time limit)
+
         result = solve_shown(
-            load_beside(source, out),
+            problem,
             method,
+            clock,
             engine=engine,
-            time_limit=time_limit,
             seed=seed,
             options=assignments(option),
         )
@@ -58,6 +67,8 @@ def plot(
 
 def is_result(source: str) -> bool:
     """Tell a saved result from a scenario: by its name, or because only JSON opens with a brace."""
+    if split(source):
+        return False
     if ".json" in source.lower():
         return ".json" in [suffix.lower() for suffix in Path(source).suffixes[-2:]]
     with suppress(OSError, ValueError):

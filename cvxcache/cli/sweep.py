@@ -10,6 +10,7 @@ import typer
 
 from cvxcache import sweeps
 from cvxcache.cli.axes import read_axes, read_names, read_seeds
+from cvxcache.cli.sources import Sources, split, stem
 from cvxcache.cli.terminal import (
     JsonFlag,
     OptionsOption,
@@ -24,7 +25,7 @@ from cvxcache.core.storage import check_writable
 from cvxcache.display.plots import check_plot
 from cvxcache.io.scenario import read_scenario
 from cvxcache.sweeps.runner import INCOMPLETE
-from cvxcache.sweeps.store import FORMAT_VERSION
+from cvxcache.sweeps.store import FAILURES, FORMAT_VERSION
 
 _MOST_ROWS, _MOST_REASONS = 60, 5
 
@@ -46,7 +47,9 @@ def sweep(
     fixed: Annotated[
         list[str] | None, _repeated("KEY=VALUE", "Set a key at every point.", "--set")
     ] = None,
-    method: Annotated[list[str] | None, _repeated("A,B", "By default, best.")] = None,
+    method: Annotated[
+        list[str] | None, _repeated("A,B", "By default, best. Your own function is FILE.py:NAME.")
+    ] = None,
     engine: Annotated[list[str] | None, _repeated("A,B", "closed-form or cvxpy.")] = None,
     seeds: Annotated[
         str | None, typer.Option(metavar="N", help="How many, from 0; or which: 3,7 or 10:19.")
@@ -58,6 +61,10 @@ def sweep(
     out: Annotated[Path | None, _file("Write the table here, as CSV.")] = None,
     plot: Annotated[Path | None, _file("Draw --column against the first --vary here.")] = None,
     column: Annotated[str, typer.Option(help="What to print and plot.")] = "objective",
+    bound: Annotated[
+        bool | None,
+        typer.Option(help="Draw the proven bound. By default, beside your own methods."),
+    ] = None,
     store: Annotated[
         Path | None, _file("Finished points. By default NAME.sweep.jsonl, after --out or SCENARIO.")
     ] = None,
@@ -68,20 +75,21 @@ def sweep(
     json: JsonFlag = False,
 ) -> None:
     """Solve a grid of values, methods and seeds. Run it again to resume."""
-    namesake = out or Path(Path(scenario).name)
-    store = store or namesake.parent / f"{namesake.stem}.sweep.jsonl"
+    namesake = out.parent / out.stem if out else stem(scenario)
+    store = store or Path(f"{namesake}.sweep.jsonl")
     axes = read_axes(vary or [])
     keys = assignments(fixed, "--set") | {f"options.{k}": v for k, v in assignments(option).items()}
     if plot is not None:
         check_plot(plot)
-    _check_outputs([path for path in (out, plot, store) if path], scenario, [axes, keys])
+    names, sources = read_names(method), Sources()
+    _check_outputs(store, [out, plot], [scenario, *(names or ())], [axes, keys])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", INCOMPLETE)  # said below, with more detail
         table = sweeps.sweep(
-            scenario,
+            sources.scenario(scenario),
             axes,
             fixed=keys | ({} if time_limit is None else {"time_limit": time_limit}),
-            methods=read_names(method),
+            methods=names and sources.methods(names),
             engines=read_names(engine),
             seeds=None if seeds is None else read_seeds(seeds),
             store=store,
@@ -97,18 +105,24 @@ def sweep(
         _say_rows(table, column)
     failed = _say_outcome(table, store)
     if plot is not None and not table.interrupted and failed < len(table):
-        table.plot(plot, y=column)
+        table.plot(plot, y=column, bound=bound)
     if failed or table.interrupted:
         raise typer.Exit(1)
 
 
-def _check_outputs(outputs: list[Path], scenario: str, changes: object) -> None:
-    """Refuse to replace the scenario, or a file that it could name at any point of the grid."""
-    table, folder = read_scenario(scenario)
-    named = [Path(scenario), *(folder / text for text in _texts([table, changes]))]
+def _check_outputs(
+    store: Path, others: list[Path | None], given: list[str], changes: object
+) -> None:
+    """Refuse to replace the scenario, a method's file, or one that any point could name."""
+    outputs = [path for path in (*others, store) if path]
+    table, folder = ({}, Path()) if split(given[0]) else read_scenario(given[0])
+    named = [Path(given[0]), *(own[0] for own in map(split, given) if own)]
+    named += [folder / text for text in _texts([table, changes])]
     inputs = [path for path in named if os.path.isfile(path)]  # noqa: PTH113  (any text is safe)
     for path in outputs:
-        if check_writable(path).exists() and any(map(path.samefile, inputs)):
+        if check_writable(path, in_place=path is store).exists() and any(
+            map(path.samefile, inputs)
+        ):
             raise InputError(f"{path}: is an input of this sweep; choose another output")
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--out, --plot and --store must name different files")
@@ -147,7 +161,7 @@ def _shown(name: str, value: Any) -> Any:
 
 def _say_outcome(table: sweeps.SweepTable, store: Path) -> int:
     """Say what was reused, what failed and why. Return the number of failures."""
-    failures = [row for row in table if row["status"] in ("failed", "solver_failed")]
+    failures = [row for row in table if row["status"] in (*FAILURES, "infeasible")]
     reasons: dict[str, list[dict[str, Any]]] = {}
     for row in failures:
         reasons.setdefault(row["error"] or row["notes"], []).append(row)
@@ -155,11 +169,14 @@ def _say_outcome(table: sweeps.SweepTable, store: Path) -> int:
         names = table.columns[: table.columns.index("status")]
         place = ", ".join(f"{name}={rows[0][name]}" for name in names if rows[0][name] is not None)
         more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-        say(f"failed at {place}{more}: {reason}", error=True)
+        what = "infeasible" if rows[0]["status"] == "infeasible" else "failed"
+        say(f"{what} at {place}{more}: {reason}", error=True)
     for note in list(dict.fromkeys(r["notes"] for r in table if r["notes"]))[:_MOST_REASONS]:
         if note not in reasons:
             say(f"note: {note}", error=True)
-    counts = f"{len(table)} points: {table.reused} reused, {len(failures)} failed"
+    refused = len(table.where(status="infeasible"))
+    counts = f"{len(table)} points: {table.reused} reused, {len(failures) - refused} failed"
+    counts += f", {refused} infeasible" if refused else ""
     say(f"{counts}; saved in {store}", error=True)
     if table.interrupted:
         say("interrupted: run the same command again to resume", error=True)

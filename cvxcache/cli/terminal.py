@@ -1,9 +1,12 @@
 """What the commands share: their common arguments and plain-text output."""
 
+import ctypes
+import os
 import sys
 import tomllib
-from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import Annotated, Any, TextIO
 
 import typer
 from rich import box
@@ -15,13 +18,57 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.storage import to_json
 from cvxcache.display.progress import CONTROLS
 
-ScenarioArgument = Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")]
+_reserved: list[TextIO] = []
+"""The real standard output, while `--json` keeps it from everything else."""
+
+
+@contextmanager
+def _json_only() -> Iterator[None]:
+    """Send whatever solvers, workers and the user's code print to standard error instead."""
+    with ExitStack() as undo:
+        real = sys.stdout
+        real.flush()
+        if real is sys.__stdout__:  # compiled code and workers write straight to the descriptor
+            real = undo.enter_context(os.fdopen(os.dup(1), "w", encoding="ascii"))
+            undo.callback(os.dup2, real.fileno(), 1)
+            undo.callback(_flush_buffers, sys.stdout)
+            os.dup2(2, 1)
+        _reserved.append(real)
+        undo.callback(_reserved.pop)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
+def _flush_buffers(stream: TextIO) -> None:
+    stream.flush()
+    with suppress(OSError):
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+
+
+def _reserve(context: typer.Context, asked: bool) -> bool:
+    if asked:  # the root's context is closed even if a later argument is refused
+        context.find_root().with_resource(_json_only())
+    return asked
+
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(help="A TOML file, a preset's name, or your own FILE.py or FILE.py:NAME.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A scenario's key, or an argument of your function."
+    ),
+]
 MethodOption = Annotated[str | None, typer.Option(help="See `cvxcache list`. By default, best.")]
 EngineOption = Annotated[str | None, typer.Option(help="closed-form or cvxpy.")]
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+JsonFlag = Annotated[
+    bool, typer.Option("--json", callback=_reserve, help="Print one JSON object and nothing else.")
+]
 SeedOption = Annotated[int | None, typer.Option(help="Seeds every random choice.")]
 TimeLimitOption = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Then return the best point so far.")
+    float | None,
+    typer.Option(metavar="SECONDS", help="For the whole command; then the best so far."),
 ]
 OptionsOption = Annotated[
     list[str] | None,
@@ -32,14 +79,12 @@ OptionsOption = Annotated[
 def say(text: object = "", *, error: bool = False) -> None:
     """Print text as it is, with no markup, and with control characters made visible."""
     stream = sys.stderr if error else sys.stdout
-    shown = str(text).translate(CONTROLS)
-    encoding = stream.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(_printable(str(text), stream), file=stream)
 
 
 def say_json(value: Any) -> None:
     """Print one strict JSON object."""
-    print(to_json(value))
+    print(to_json(value), file=_reserved[-1] if _reserved else sys.stdout, flush=True)
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -52,7 +97,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console = Console(width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:
         console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    say("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def assignments(pairs: Iterable[str] | None, flag: str = "--option") -> dict[str, Any]:
@@ -71,4 +116,9 @@ def assignments(pairs: Iterable[str] | None, flag: str = "--option") -> dict[str
 
 def _cell(value: object) -> Text:
     text = "" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
-    return Text(text.translate(CONTROLS))
+    return Text(_printable(text, sys.stdout))
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    encoding = stream.encoding or "utf-8"
+    return text.translate(CONTROLS).encode(encoding, "backslashreplace").decode(encoding)

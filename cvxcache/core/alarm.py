@@ -4,6 +4,7 @@ import ctypes
 import math
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,19 +15,21 @@ class Expired(BaseException):
 
 
 @contextmanager
-def alarm(seconds: float) -> Iterator[None]:
+def alarm(seconds: float, *, least_work: float = 0.0) -> Iterator[None]:
     """Raise `Expired` in the block once `seconds` have passed, in any thread and on any system.
 
-    A call into compiled code is finished first, and so is an import.
+    A call into compiled code is finished first, and so is an import. The block always gets
+    `least_work` seconds of the processor, however busy the machine is.
     """
     if not math.isfinite(seconds):
         yield
         return
     target, over, lock = threading.get_ident(), threading.Event(), threading.Lock()
+    enough = time.process_time() + least_work
 
     def watch() -> None:
         over.wait(min(seconds, threading.TIMEOUT_MAX))
-        while not over.is_set() and _importing(target):
+        while not over.is_set() and (time.process_time() < enough or _importing(target)):
             over.wait(0.05)
         with lock:
             if not over.is_set():

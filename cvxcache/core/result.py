@@ -16,8 +16,11 @@ from cvxcache.core.text import aligned
 
 FORMAT_VERSION = 1
 
-Status = Literal["converged", "iteration_limit", "time_limit", "interrupted", "solver_failed"]
-Engine = Literal["closed-form", "cvxpy"]
+Status = Literal[
+    "converged", "iteration_limit", "time_limit", "interrupted", "solver_failed", "feasible"
+]
+Engine = Literal["closed-form", "cvxpy", "own"]
+"""A method that is a function of the user's has the engine "own", and the status "feasible"."""
 
 _HEADLINE = (
     "problem", "method", "engine", "status", "sense", "objective", "bound", "gap",

@@ -4,9 +4,10 @@ import json
 import math
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,16 +55,44 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), allow_nan=False)
 
 
-def check_writable(path: PathLike) -> Path:
-    """Refuse an output path that cannot be written, before any work is spent on it."""
+def check_writable(path: PathLike, *, in_place: bool = False) -> Path:
+    """Refuse an output path that cannot be written, before any work is spent on it.
+
+    Unless it is written `in_place`, replacing a file needs room for a new one beside it.
+    """
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{target}: is a folder; give the name of a file")
-    if not target.parent.is_dir():
-        raise InputError(f"{target}: the folder {target.parent} does not exist; create it first")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise InputError(f"{target}: no permission to write; choose another place")
+    try:
+        if target.is_dir():
+            raise InputError(f"{target}: is a folder; give the name of a file")
+        if not target.parent.is_dir():
+            raise InputError(
+                f"{target}: the folder {target.parent} does not exist; create it first"
+            )
+        try:
+            regular, exists = stat.S_ISREG(target.stat().st_mode), True
+        except FileNotFoundError:
+            regular, exists = True, False
+        if exists and not os.access(target, os.W_OK):
+            raise PermissionError
+        if regular and not (exists and in_place):
+            # Permissions do not tell of a full disk, a quota or a Windows share. A trial does.
+            scratch = _beside(target)
+            try:
+                scratch.write_bytes(b"\n")
+            finally:
+                with suppress(OSError):
+                    scratch.unlink()
+    except PermissionError:
+        raise InputError(f"{target}: no permission to write; choose another place") from None
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"{target}: cannot write ({reason}); choose another place") from None
     return target
+
+
+def _beside(path: Path) -> Path:
+    """Return a new name in the folder where `path` really is."""
+    return path.resolve().with_name(f".{uuid.uuid4().hex}{path.suffix}")
 
 
 @contextmanager
@@ -74,8 +103,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if given.exists() and not given.is_file():  # a device or a pipe cannot be replaced
             yield given
             return
-        target = given.resolve()
-        scratch = target.with_name(f".{uuid.uuid4().hex}{given.suffix}")
+        target, scratch = given.resolve(), _beside(given)
         try:
             yield scratch
             with scratch.open("r+b") as written:

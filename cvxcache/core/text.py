@@ -8,3 +8,8 @@ def aligned(rows: Iterable[Sequence[str]], indent: str = "") -> list[str]:
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def brief(value: object) -> str:
+    """Return a cell as short text."""
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,10 @@ import numpy as np
 
 from cvxcache.core.problem import Problem
 from cvxcache.core.registry import Definition
+from cvxcache.sweeps.sending import is_cvxpy
+
+_INCIDENTAL = re.compile(r"id|constr_id|dual_variables|_lazy_.*|.*__cache__")
+"""The attributes of a CVXPY object that tell when it was made, or what it was asked."""
 
 
 def digest(value: Any) -> str:
@@ -45,12 +50,32 @@ class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, CodeType):
             parts = value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
             return tuple, (parts,)
+        if (content := _stated(value)) is not None:
+            return tuple, ((type(value).__qualname__, content),)
         reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
+            return tuple, (reduced[1][:4],), reduced[2]  # less a tag that is new in each process
+        if isinstance(value, FunctionType) and reduced is not NotImplemented:
+            reduced[2][1].pop("_cloudpickle_submodules", None)  # those imported so far
         named = reduced is NotImplemented and isinstance(value, FunctionType | type)
         if not named or not (source := _source(value.__module__)):
             return reduced
         # The code too, since a session can go on running what its file no longer says.
         return tuple, ((value.__qualname__, source, getattr(value, "__code__", None)),)
+
+
+def _stated(value: Any) -> Any:
+    """Return what a CVXPY object states, without the numbers that CVXPY gave it. Else None."""
+    if is_cvxpy(value):
+        return value.objective, value.constraints
+    if is_cvxpy(value, "Constant"):
+        return (value.value,)
+    if not (is_cvxpy(value, "Expression") or is_cvxpy(value, "Constraint")):
+        return None
+    parts = {name: part for name, part in vars(value).items() if not _INCIDENTAL.fullmatch(name)}
+    if "_name" in parts and parts["_name"] in (f"var{value.id}", f"param{value.id}"):
+        del parts["_name"]
+    return sorted(parts.items())
 
 
 def _source(module: str) -> bytes | None:

@@ -3,13 +3,14 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from cvxcache.checking.outside import label_of
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.memory import require_memory
@@ -18,7 +19,8 @@ from cvxcache.sweeps.table import FIRST_COLUMNS, LAST_COLUMNS
 
 Keys = dict[str, Any]
 Vary = Mapping[Any, Iterable[Any]]
-Methods = str | Iterable[str] | Mapping[str, Mapping[str, Any]]
+Method = str | Callable[..., Any]
+Methods = Method | Iterable[Method] | Mapping[str, Method | Mapping[str, Any]]
 
 _BYTES_PER_ROW = 3000
 
@@ -152,12 +154,21 @@ def _keys(field: str, keys: Any) -> Keys:
 def _methods(methods: Methods | None) -> dict[str | None, Keys]:
     if methods is None:
         return {None: {}}
-    labels = [str(label) for label in _distinct("methods", methods)]
-    given: Any = methods.values() if isinstance(methods, Mapping) else [{}] * len(labels)
-    return {
-        label: {"method": label} | _keys(f"methods: {label}", keys)
-        for label, keys in zip(labels, given, strict=True)
-    }
+    given: Any = [methods] if isinstance(methods, str) or callable(methods) else methods
+    if isinstance(given, Mapping):
+        names, given = list(given), list(given.values())
+    elif isinstance(given, Iterable):
+        given = list(given)
+        names = [label_of(method) if callable(method) else method for method in given]
+    else:
+        raise InputError(f"methods: expected a list of names or functions, got {given!r}")
+    if names.count("<lambda>") > 1:
+        raise InputError('methods: label functions that have no name, as {"mine": lambda p: ...}')
+    found: dict[str | None, Keys] = {}
+    for label, entry in zip(map(str, _distinct("methods", names)), given, strict=True):
+        keys = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+        found[label] = {"method": keys.pop("method", label)} | _keys(f"methods: {label}", keys)
+    return found
 
 
 def _seeds(seeds: int | Iterable[int] | None) -> Sequence[int | None]:

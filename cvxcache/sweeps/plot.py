@@ -2,36 +2,43 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import PathLike
+from cvxcache.core.text import brief
 from cvxcache.display.plots import check_plot, new_figure, plain_text, plain_ticks, save_figure
-from cvxcache.sweeps.table import SweepTable, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Rows = Sequence[dict[str, Any]]
+
 _MARKERS = "osD^v<>PX*"
 _DASHES = ("-", "--", ":", "-.")
 _QUANTITY = re.compile(r"\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*(\D.*)")
 _LEGEND_INSIDE = 8
+_LOST = ("infeasible", "failed")
 
 
 def plot(
-    summary: SweepTable,
+    summary: Rows,
+    bounds: Rows,
+    points: Rows,
     axes: tuple[tuple[str, ...], ...],
     x: str | None,
     label: str,
     ax: "Axes | None",
     path: PathLike | None,
 ) -> "Figure":
-    """Draw a summary against the column `x`, on `ax` or on a new figure."""
+    """Draw the summary of `points`, and of their bounds, against `x`, on `ax` or a new figure."""
     check_plot(path)
-    if not summary.rows:
+    if not summary:
         raise InputError(f"{label}: no point has a value to plot; choose another column")
     choices = [*(name for axis in axes for name in axis), "method"]
     if x is None:
@@ -42,26 +49,27 @@ def plot(
     figure: Any
     if ax is None:
         with new_figure() as (figure, (ax,)):
-            if _draw(ax, summary, x, others, label) > _LEGEND_INSIDE:
+            if _draw(ax, summary, bounds, points, x, others, label) > _LEGEND_INSIDE:
                 figure.set_figwidth(1.5 * figure.get_figwidth())
     else:
         figure = ax.figure.figure
         with plain_text():
-            _draw(ax, summary, x, others, label)
+            _draw(ax, summary, bounds, points, x, others, label)
             plain_ticks(ax)
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
-def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str) -> int:
+def _draw(
+    ax: "Axes", summary: Rows, bounds: Rows, points: Rows, x: str, others: list[str], label: str
+) -> int:
     """Draw every series, and return how many there are."""
     places, joined = _lay_out(ax, x, list({repr(row[x]): row[x] for row in summary}.values()))
     series: dict[tuple[str, str], dict[float, dict[str, Any]]] = {}
     methods = _method_names(summary, x)
     for row in summary:
-        setting = ", ".join(f"{name} = {brief(row[name])}" for name in others)
-        key = methods[row["method"], row["engine"]], setting
+        key = methods[row["method"], row["engine"]], _setting(row, others)
         series.setdefault(key, {})[places[repr(row[x])]] = row
     names, settings = (list(dict.fromkeys(part)) for part in zip(*series, strict=True))
     across, lines = sorted(places.values()), []
@@ -89,10 +97,51 @@ def _draw(ax: "Axes", summary: SweepTable, x: str, others: list[str], label: str
         if np.any(high > low):
             spread = np.maximum([mean - low, high - mean], 0)
             ax.errorbar(at, mean, spread, fmt="none", ecolor=f"C{colour % 10}", capsize=3)
+    losses = _losses(points, methods, others)
+    labels = [
+        " ".join([", ".join(filter(None, key)), losses.pop(key, "")]).strip() for key in series
+    ]
+    for key, loss in losses.items():  # a method with nothing to show is still accounted for
+        lines += ax.plot([], [], linestyle="")
+        labels.append(f"{', '.join(filter(None, key))} {loss}".strip())
+    for index, setting in enumerate(dict.fromkeys(_setting(row, others) for row in bounds)):
+        known = {
+            places.get(repr(row[x])) if x != "method" else None: row["mean"]
+            for row in bounds
+            if _setting(row, others) == setting
+        }
+        means = [known.get(None if x == "method" else place, math.nan) for place in across]
+        style = _DASHES[(index + 1) % len(_DASHES)] if joined or x == "method" else ""
+        labels.append(", ".join(filter(None, ["proven bound", setting])))
+        lines += ax.plot(
+            across, means, color="black", linewidth=1, linestyle=style, marker="_", label=labels[-1]
+        )
     ax.set_ylabel(label)
-    if list(series) != [("", "")]:
-        _legend(ax, lines, [", ".join(filter(None, key)) for key in series])
-    return len(series)
+    if any(labels):
+        shown = [index for index, text in enumerate(labels) if text]
+        _legend(ax, [lines[index] for index in shown], [labels[index] for index in shown])
+    return len(labels)
+
+
+def _setting(row: dict[str, Any], others: list[str]) -> str:
+    return ", ".join(f"{name} = {brief(row[name])}" for name in others)
+
+
+def _losses(
+    points: Rows, methods: dict[tuple[str, str], str], others: list[str]
+) -> dict[tuple[str, str], str]:
+    """Say for each series how many of its points have no value, as "(2 infeasible of 15)"."""
+    counts: dict[tuple[str, str], Counter[str]] = {}
+    for row in points:
+        # A point whose model could not be built has no engine, and perhaps no method.
+        like = (name for (method, _), name in methods.items() if row["method"] in (method, None))
+        name = methods.get((row["method"], row["engine"]), next(like, str(row["method"])))
+        counts.setdefault((name, _setting(row, others)), Counter())[row.get("status", "")] += 1
+    return {
+        key: f"({', '.join(lost)} of {count.total()})"
+        for key, count in counts.items()
+        if (lost := [f"{count[status]} {status}" for status in _LOST if count[status]])
+    }
 
 
 def _legend(ax: "Axes", lines: list[Any], labels: list[str]) -> None:
@@ -103,7 +152,7 @@ def _legend(ax: "Axes", lines: list[Any], labels: list[str]) -> None:
         text.set_text(label)  # Matplotlib would hide a label that starts with an underscore
 
 
-def _method_names(summary: SweepTable, x: str) -> dict[tuple[str, str], str]:
+def _method_names(summary: Rows, x: str) -> dict[tuple[str, str], str]:
     """Name each method, with its engine only where it ran on more than one."""
     pairs = dict.fromkeys((row["method"], row["engine"]) for row in summary)
     methods = [method for method, _ in pairs]
@@ -142,5 +191,5 @@ def _geometric(numbers: list[float]) -> bool:
     return bool(logarithmic < linear)
 
 
-def _varies(table: SweepTable, column: str) -> bool:
+def _varies(table: Rows, column: str) -> bool:
     return len({repr(row[column]) for row in table}) > 1

@@ -1,4 +1,4 @@
-"""Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
+"""Where jobs run: in this process, or in local worker processes."""
 
 import ctypes
 import os
@@ -7,21 +7,18 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from multiprocessing import Pipe
-from time import monotonic
 from typing import Any
 
 from cvxcache.core import fields
-from cvxcache.core.errors import CvxcacheError, InputError
+from cvxcache.core.errors import CvxcacheError
 from cvxcache.sweeps.store import Record
 from cvxcache.sweeps.work import Job, failure, work
 
 ATTEMPTS = 2
 """How many local workers may die on a point before it counts as failed."""
-CONNECT_SECONDS = 10.0
-WORKERLESS_SECONDS = 120.0
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -122,76 +119,8 @@ class LocalPool(Pool):
         return failure(CvxcacheError(reason))
 
 
-class DaskPool(Pool):
-    """A cluster that someone else started. Dask itself moves a dead worker's points elsewhere."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__()
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("scheduler: needs Dask; pip install 'cvxcache[dask]'") from None
-        try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, TypeError, ValueError) as error:
-            raise InputError(
-                f"scheduler: cannot connect to {address} ({error}); "
-                "give the address that `dask scheduler` prints, as tcp://HOST:PORT"
-            ) from None
-        self._address = address
-        self._executor = self._client.get_executor(pure=False)
-        self._workers, self._polled, self._staffed = 0, -float("inf"), monotonic()
-
-    @property
-    def full(self) -> bool:
-        return len(self.running) >= 2 * max(1, self._workers)  # one running and one on its way
-
-    def finished(self, timeout: float) -> Iterator[tuple[str, Record]]:
-        yield from super().finished(timeout)
-        if self.running and monotonic() - self._polled > 1:
-            self._poll()
-
-    def close(self) -> None:
-        self._client.close()
-
-    def _start(self, job: Job) -> Future[Record]:
-        self._require_scheduler()
-        with warnings.catch_warnings():
-            # Scattering a large model instead would lose it with the worker that held it.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._executor.submit(work, job)
-
-    def _outcome(self, future: Future[Record], fingerprint: str, job: Job) -> Record | None:
-        if future.cancelled() or isinstance(future.exception(), CancelledError):
-            raise self._lost("the connection to the scheduler was lost")
-        return super()._outcome(future, fingerprint, job)
-
-    def _poll(self) -> None:
-        self._require_scheduler()
-        try:
-            self._workers = len(self._client.nthreads(callback_timeout=WORKERLESS_SECONDS))
-        except OSError:
-            raise self._lost("the scheduler does not answer") from None
-        self._polled = monotonic()
-        if self._workers:
-            self._staffed = self._polled
-        elif self._polled - self._staffed > WORKERLESS_SECONDS:
-            raise self._lost(f"the scheduler has had no worker for {WORKERLESS_SECONDS:g} s")
-
-    def _require_scheduler(self) -> None:
-        if self._client.status != "running":
-            raise self._lost("the connection to the scheduler was lost")
-
-    def _lost(self, cause: str) -> CvxcacheError:
-        return CvxcacheError(f"{self._address}: {cause}; mend the cluster and run the sweep again")
-
-
-def open_pool(workers: int | None, scheduler: str | None) -> Pool:
-    """Return the pool that a sweep's arguments ask for."""
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("workers: a scheduler has its own; give one or the other")
-        return DaskPool(scheduler)
+def local_pool(workers: int | None) -> Pool:
+    """Return a pool of this many processes: by default one a core, and with 0 only this one."""
     if workers is None:
         from loky import cpu_count
 

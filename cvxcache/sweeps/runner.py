@@ -1,18 +1,18 @@
 """`sweep`: plan each point, reuse or solve it, save it, and gather the table."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.storage import PathLike
-from cvxcache.sweeps.grid import Grid, Keys, Methods, Vary
-from cvxcache.sweeps.store import Record, Store
-from cvxcache.sweeps.table import FIRST_COLUMNS, LAST_COLUMNS, SweepTable
+from cvxcache.sweeps.grid import Grid, Methods, Vary
+from cvxcache.sweeps.store import Store
+from cvxcache.sweeps.table import SweepTable
 
 if TYPE_CHECKING:
-    from cvxcache.sweeps.plan import Planned, Scenario
+    from cvxcache.sweeps.build import Scenario
     from cvxcache.sweeps.pools import Pool
     from cvxcache.sweeps.work import Measure
 
@@ -42,8 +42,9 @@ def sweep(
     Parameters
     ----------
     scenario
-        A scenario file, preset, dictionary or model. Or a function that returns a model or a
-        dictionary, given the keys as keyword arguments, and `seed` where there are seeds.
+        A scenario file, preset or dictionary, a model, or a `cvxpy.Problem`. Or a function
+        that returns a dictionary or a problem of either kind, given the keys as keyword
+        arguments, and `seed` if it takes one.
     vary
         The axes. `{"tiers[0].cache": [20, 40]}` varies one key, `{("a", "b"): [(1, 2), (3, 4)]}`
         moves several together, and `{"size": {"small": {"a": 1}, "large": {"a": 3, "b": 4}}}`
@@ -52,7 +53,10 @@ def sweep(
     fixed
         Keys to set at every point. None removes a key.
     methods
-        Names, or labels with their own keys: `{"SCS": {"method": "bsum", "solver": "SCS"}}`.
+        Names and functions of your own, in a list or by label. A label may have its own keys:
+        `{"SCS": {"method": "bsum", "solver": "SCS"}}`. A function gets the problem, and those
+        keys that it names, and returns the variables. They are judged on the true problem: the
+        status is `feasible`, or else `infeasible`, with no objective.
     engines
         Each method runs on those of them that it has, or on its own if it has none of them.
     seeds
@@ -78,105 +82,50 @@ def sweep(
     >>> table = cc.sweep("multitier", {"popularity.zipf": [0.4, 0.8]}, workers=0)
     >>> table["objective"].round(2)
     array([0.27, 0.48])
+    >>> def overfull(problem):
+    ...     return np.ones(problem.shapes()["placement"])
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     table = cc.sweep("multitier", methods=["best", overfull], workers=0)
+    >>> list(table["status"])
+    ['converged', 'infeasible']
     """
     from cvxcache.display.progress import progress_bar
+    from cvxcache.sweeps.ledger import Ledger
     from cvxcache.sweeps.plan import Planner
-    from cvxcache.sweeps.pools import open_pool
 
     grid = Grid(vary, fixed, methods, engines, seeds)
-    planner, saved = Planner(scenario, grid.engines, measure), Store(store)
+    planner = Planner(scenario, grid.engines, measure, far=scheduler is not None)
+    saved = Store(store)
     with (
-        closing(open_pool(workers, scheduler)) as pool,
+        closing(_open_pool(workers, scheduler)) as pool,
         progress_bar("sweep") if progress else nullcontext(lambda *_: None) as show,
     ):
-        ledger, interrupted = _Ledger(pool, saved, show), True
+        ledger, interrupted = Ledger(pool, saved, show), True
         with suppress(KeyboardInterrupt):
             for done, cell in enumerate(grid):
                 points = planner.plan(cell)
                 ledger.total = len(ledger.rows) + len(points) * (grid.cells - done)
-                for point in points:
-                    ledger.add(point)
+                ledger.add(points)
             while pool.running:
                 ledger.collect(wait=True)
             interrupted = False
     table = ledger.table(grid.axes, interrupted)
     if interrupted:
         warnings.warn(f"{INCOMPLETE}: it was interrupted after {len(table)} points", stacklevel=2)
-    elif failed := table.where(status="failed").rows:
-        reason = (
-            f"{len(failed)} of {len(table)} points failed, the first with: {failed[0]['error']}"
-        )
-        warnings.warn(f"{INCOMPLETE}: {reason}", stacklevel=2)
+    for status, what in (("failed", "points failed"), ("infeasible", "answers are infeasible")):
+        if not interrupted and (rows := table.where(status=status).rows):
+            reason = f"{len(rows)} of {len(table)} {what}, the first with: {rows[0]['error']}"
+            warnings.warn(f"{INCOMPLETE}: {reason}", stacklevel=2)
     return table
 
 
-class _Ledger:
-    """The rows so far, in the grid's order, and which of them wait for which job."""
+def _open_pool(workers: int | None, scheduler: str | None) -> "Pool":
+    from cvxcache.sweeps.cluster import DaskPool
+    from cvxcache.sweeps.pools import local_pool
 
-    def __init__(self, pool: "Pool", store: Store, show: Callable[[int, int, str], None]) -> None:
-        self._pool, self._store, self._show = pool, store, show
-        self.rows: list[Keys] = []
-        self.total = 0
-        self._records: dict[int, Record] = {}
-        self._solved: dict[str, Record] = {}
-        self._waiting: dict[str, list[int]] = {}
-        self._reused = self._failed = 0
-
-    def add(self, point: "Planned") -> None:
-        """Fill a point's row from what is known, or else start its job once there is room."""
-        index = len(self.rows)
-        self.rows.append(point.row)
-        if not isinstance(point.outcome, tuple):
-            return self._fill(index, point.outcome)
-        fingerprint, job = point.outcome
-        if record := self._store.get(fingerprint):
-            self._reused += 1
-            self._fill(index, record)
-        elif record := self._solved.get(fingerprint):
-            self._fill(index, record)
-        elif fingerprint in self._waiting:
-            self._waiting[fingerprint].append(index)
-        else:
-            while self._pool.full:
-                self.collect(wait=True)
-            self._waiting[fingerprint] = [index]
-            self._pool.submit(fingerprint, job)
-        return self.collect(wait=False)
-
-    def collect(self, *, wait: bool) -> None:
-        """Save the jobs that have ended."""
-        self._show(len(self._records), self.total, f"{self._failed} failed" if self._failed else "")
-        for fingerprint, record in self._pool.finished(0.5 if wait else 0):
-            indices = self._waiting.pop(fingerprint)
-            self._store.save(fingerprint, self.rows[indices[0]], record)
-            self._solved[fingerprint] = record
-            for index in indices:
-                self._fill(index, record)
-
-    def table(self, axes: tuple[tuple[str, ...], ...], interrupted: bool) -> SweepTable:
-        """Return the finished rows. If every point was refused, it is the sweep that is wrong."""
-        records = dict(sorted(self._records.items()))
-        if records and not interrupted and all(r.get("bad_input") for r in records.values()):
-            raise InputError(records[0]["columns"]["error"])
-        first = [*(name for axis in axes for name in axis), *FIRST_COLUMNS]
-        taken, rows = {*first, *LAST_COLUMNS}, []
-        for index, record in records.items():
-            metrics = {
-                f"metrics.{name}" if name in taken else name: value
-                for name, value in record.get("metrics", {}).items()
-            }
-            rows.append(self.rows[index] | record["columns"] | metrics)
-        extra = dict.fromkeys(name for row in rows for name in row if name not in taken)
-        quantities = {record["quantity"] for record in records.values() if "quantity" in record}
-        return SweepTable(
-            columns=(*first, *extra, *LAST_COLUMNS),
-            rows=tuple(rows),
-            reused=self._reused,
-            interrupted=interrupted,
-            _axes=axes,
-            _quantity=quantities.pop() if len(quantities) == 1 else "objective",
-        )
-
-    def _fill(self, index: int, record: Record) -> None:
-        self._records[index] = record
-        self._failed += record["columns"]["status"] == "failed"
+    if scheduler is None:
+        return local_pool(workers)
+    if workers is not None:
+        raise InputError("workers: a scheduler has its own; give one or the other")
+    return DaskPool(scheduler)

@@ -12,6 +12,9 @@ from cvxcache.core.storage import PathLike, check_writable
 FORMAT = "cvxcache-sweep"
 FORMAT_VERSION = 1
 
+FAILURES = ("failed", "solver_failed")
+"""The statuses of the points that a rerun tries again."""
+
 Record = dict[str, Any]
 """What became of one point: its `columns`, its `metrics`, and the objective's `quantity`."""
 
@@ -20,7 +23,7 @@ class Store:
     """Records by fingerprint. Without a path they last only as long as the sweep."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self._path = None if path is None else check_writable(path)
+        self._path = None if path is None else check_writable(path, in_place=True)
         self._records: dict[str, Record] = {}
         if self._path is not None and self._path.is_file() and self._path.stat().st_size:
             with _opened(self._path, "rb") as file:
@@ -47,7 +50,7 @@ class Store:
             file.write((lead + line).encode())
 
     def _keep(self, saved: dict[str, Any]) -> None:
-        if saved["columns"]["status"] != "failed":
+        if saved["columns"]["status"] not in FAILURES:
             record = {name: dict(saved[name]) for name in ("columns", "metrics")}
             self._records[saved["fingerprint"]] = record | {"quantity": saved["quantity"]}
 

@@ -13,8 +13,9 @@ import numpy as np
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
+from cvxcache.core.problem import Sense
 from cvxcache.core.storage import PathLike, write_text
-from cvxcache.core.text import aligned
+from cvxcache.core.text import aligned, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,8 @@ class SweepTable:
     interrupted: bool
     _axes: tuple[tuple[str, ...], ...]
     _quantity: str
+    _sense: Sense | None = None
+    """None unless the methods at each point solve one problem, so that they share a bound."""
 
     def __post_init__(self) -> None:
         rows = tuple({name: row.get(name) for name in self.columns} for row in self.rows)
@@ -106,16 +109,27 @@ class SweepTable:
         x: str | None = None,
         y: str = "objective",
         ax: "Axes | None" = None,
+        bound: bool | None = None,
     ) -> "Figure":
         """Draw the mean of `y` against `x`, with 95% intervals over the seeds.
 
         There is a line for each method and each value of the other axes. `x` is by default the
         first key that varies. The figure is new unless `ax` is given, and is saved to any `path`.
+        `bound` adds the mean of the tightest proven bounds, wherever every seed has one; by
+        default, if a method is a function of your own. The legend counts a method's points that
+        are infeasible or failed, which no mean includes.
         """
         from cvxcache.sweeps.plot import plot
 
         label = self._quantity if y == "objective" else y
-        return plot(self.summary(y), self._axes, x, label, ax, path)
+        wanted = any(row.get("engine") == "own" for row in self) if bound is None else bound
+        bounds = self._bounds() if wanted and y == "objective" else ()
+        if bound and not bounds:
+            raise InputError(
+                "bound: there is none to draw; it needs the objective as y, a method that proves "
+                "one, such as best, and the same problem for every method"
+            )
+        return plot(self.summary(y).rows, bounds, self.rows, self._axes, x, label, ax, path)
 
     def to_csv(self, path: PathLike) -> None:
         """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
@@ -138,15 +152,27 @@ class SweepTable:
         lines = [names, *([brief(row[name]) for name in names] for row in self.rows[:_ROWS_SHOWN])]
         return "\n".join([*aligned(lines), f"[{len(self)} rows, {len(self.columns)} columns]"])
 
+    def _bounds(self) -> tuple[dict[str, Any], ...]:
+        """Return the summary of the tightest bound at each point, as if it were a method's."""
+        if self._sense is None or "bound" not in self.columns:
+            return ()
+        names, tightest = [n for axis in self._axes for n in axis], {"max": min, "min": max}
+        places: dict[str, dict[Any, list[dict[str, Any]]]] = {}
+        for row in self.rows:
+            seeds = places.setdefault(repr([row[name] for name in names]), {})
+            seeds.setdefault(row["seed"] or 0, []).append(row)
+        found = []
+        for seeds in places.values():
+            proven = [[r for r in rows if r["bound"] is not None] for rows in seeds.values()]
+            if all(proven):  # a mean over fewer seeds would bound nothing
+                best = [tightest[self._sense](row["bound"] for row in rows) for rows in proven]
+                found.append(proven[0][0] | _interval(best, 0.95))
+        return tuple(found)
+
     def _require(self, *columns: str) -> None:
         for column in columns:
             if column not in self.columns:
                 raise unknown("column", column, self.columns)
-
-
-def brief(value: Any) -> str:
-    """Return a cell as short text."""
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _same(cell: Any, wanted: Any) -> bool:

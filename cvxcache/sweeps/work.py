@@ -1,19 +1,20 @@
 """What a worker does with one point: from bytes that hold everything, to a record."""
 
-import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
 from typing import Any
 
+from cvxcache import __version__
+from cvxcache.checking.outside import InfeasibleAnswer, solve_with
+from cvxcache.core.blame import described
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 from cvxcache.core.fields import freeze
 from cvxcache.core.result import Result
 from cvxcache.core.solve import solve
 from cvxcache.sweeps.grid import simple
+from cvxcache.sweeps.sending import unpack
 from cvxcache.sweeps.store import Record
 from cvxcache.sweeps.table import RESULT_COLUMNS
 
@@ -27,18 +28,18 @@ _ONE_AT_A_TIME = threading.Lock()  # neither CVXPY nor the limit on BLAS threads
 
 @dataclass(frozen=True)
 class Job:
-    """One solve. The model and the measure are pickled by the sweep that sends them."""
+    """One solve. `call` is a user's solver with its problem and arguments. All bytes are packed."""
 
     model: bytes
     settings: dict[str, Any]
     measure: bytes
     version: str
+    call: bytes | None = None
 
 
-@cache
 def version() -> str:
-    """Return the installed version of cvxcache."""
-    return metadata.version("cvxcache")
+    """Return the version of cvxcache."""
+    return __version__
 
 
 def work(job: Job) -> Record:
@@ -53,10 +54,8 @@ def work(job: Job) -> Record:
 
 def failure(error: BaseException) -> Record:
     """Return the record of a point that `error` stopped."""
-    ours = isinstance(error, CvxcacheError)
-    reason = str(error) if ours else f"{type(error).__name__}: {error}"
     return {
-        "columns": {"status": "failed", "error": reason},
+        "columns": {"status": "failed", "error": described(error)},
         "bad_input": isinstance(error, InputError),
     }
 
@@ -70,12 +69,24 @@ def _solved(job: Job) -> Record:
             f"the worker has cvxcache {version()} and the sweep has {job.version}; "
             "install the same version on both"
         )
-    model, definition = pickle.loads(job.model)
+    model, definition = unpack(job.model)
     if definition is not None:  # not registered: a cluster's worker outlives this version of it
         freeze(model, definition=definition)
-    measure = pickle.loads(job.measure)
+    measure = unpack(job.measure)
     with threadpool_limits(1):
-        result = solve(model, **job.settings)
+        if job.call is None:
+            result = solve(model, **job.settings)
+        else:
+            solver, stated, arguments = unpack(job.call)
+            try:
+                result = solve_with(solver, model, stated, arguments, job.settings["seed"])
+            except InfeasibleAnswer as error:
+                refused = {
+                    "seed": job.settings["seed"],
+                    "status": "infeasible",
+                    "error": str(error),
+                }
+                return {"columns": refused, "metrics": {}, "quantity": model.quantity}
         if result.status == "interrupted":
             raise KeyboardInterrupt
         measured = {} if measure is None else measure(result)

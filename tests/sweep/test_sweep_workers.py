@@ -14,7 +14,7 @@ import pytest
 
 import cvxcache as cc
 from cvxcache.core import registry
-from cvxcache.sweeps import pools
+from cvxcache.sweeps import cluster
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -203,7 +203,7 @@ def test_a_dask_sweep_survives_a_killed_worker_resumes_and_reports_a_killed_sche
 
 def test_a_scheduler_that_is_not_there_is_bad_input(scenario, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(cc.InputError, match="cannot connect"):

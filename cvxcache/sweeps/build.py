@@ -1,0 +1,123 @@
+"""A model from whatever states it, with some keys set: a scenario, a problem or a function."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import cvxcache
+from cvxcache.checking.outside import label_of
+from cvxcache.core import registry
+from cvxcache.core.errors import InputError, suggest, unknown
+from cvxcache.core.problem import Problem
+from cvxcache.io.files import Files
+from cvxcache.io.scenario import Source, build_model, read_scenario
+from cvxcache.io.validation import validated
+from cvxcache.sweeps.grid import Keys
+from cvxcache.sweeps.keys import assign, seed_tables
+from cvxcache.sweeps.sending import is_cvxpy, pack, unpack
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Scenario: TypeAlias = "Source | Problem | cp.Problem | Callable[..., Any]"
+
+
+@dataclass(frozen=True)
+class Built:
+    """A model; the same as the user `stated` it, perhaps in CVXPY; and the keys that made it."""
+
+    model: Problem
+    stated: Any
+    keys: Keys
+
+
+class Builder:
+    """Builds the models of one scenario, reading each data file once. `name` is a CVXPY one's."""
+
+    def __init__(self, scenario: Scenario, name: str | None = None) -> None:
+        self._base: Any = scenario
+        folder = Path()
+        if not (is_problem(scenario) or callable(scenario)):
+            self._base, folder = read_scenario(self._base)
+        self.files = Files(folder)
+        name = name or (label_of(scenario) if callable(scenario) else "problem")
+        self._name = f"own {name}" if name in registry.problem_names() else name
+        every = inspect.signature(scenario).parameters.values() if callable(scenario) else ()
+        self._open = any(p.kind is p.VAR_KEYWORD for p in every)
+        self.arguments = {
+            p.name: p for p in every if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        }
+
+    def build(self, changes: Keys, seed: int | None = None) -> Built:
+        """Return the model with these keys set, and with `seed` wherever one is taken."""
+        made = self._base
+        if callable(made):
+            given = self._checked(changes, seed)
+            changes = {name: p.default for name, p in self.arguments.items()} | given
+            made = made(**deepcopy(given))
+            if isinstance(made, Mapping) and "problem" in made:
+                made = build_model(read_scenario(made)[0], self.files)
+            elif not is_problem(made):
+                raise InputError(
+                    f"{self._name}: returned {type(made).__name__}; return a cvxpy.Problem, "
+                    'a cvxcache problem, or a scenario\'s dictionary with its "problem"'
+                )
+        elif isinstance(made, dict):
+            made = build_model(_edited(made, changes, seed), self.files)
+        elif changes:
+            made = _with_parameters(made, changes)
+        model = cvxcache.from_cvxpy(made, name=self._name) if is_cvxpy(made) else made
+        return Built(model, made, changes)
+
+    def _checked(self, changes: Keys, seed: int | None) -> Keys:
+        """Return the function's arguments, or say which is unknown or missing."""
+        takes_seed = seed is not None and (self._open or "seed" in self.arguments)
+        given = ({"seed": seed} if takes_seed else {}) | changes
+        for key in given:
+            if key not in self.arguments and not self._open:
+                remedy = suggest(key, self.arguments)
+                raise InputError(f"{self._name} has no argument {key!r}; {remedy}")
+        for key, parameter in self.arguments.items():
+            if key not in given and parameter.default is parameter.empty:
+                raise InputError(f"{self._name} needs its argument {key!r}; set it, or vary it")
+        return given
+
+
+def is_problem(value: Any) -> bool:
+    """Tell whether `value` is a model or a CVXPY problem."""
+    return isinstance(value, Problem) or is_cvxpy(value)
+
+
+def _with_parameters(problem: Any, changes: Keys) -> Any:
+    """Return a copy of a CVXPY problem with its named parameters set."""
+    if isinstance(problem, Problem) or not problem.parameters():
+        raise InputError(
+            f"{next(iter(changes))}: a built model has no keys to set; "
+            "give its scenario, or a function that builds it"
+        )
+    problem = unpack(pack("the problem", problem))
+    for key, value in changes.items():
+        if key not in problem.param_dict:
+            raise unknown("parameter", key, problem.param_dict)
+        try:
+            problem.param_dict[key].value = value
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key}: cannot be {value!r} ({error})") from None
+    return problem
+
+
+def _edited(scenario: dict[str, Any], changes: Keys, seed: int | None) -> dict[str, Any]:
+    table = deepcopy(scenario)
+    for key, value in changes.items():
+        assign(table, key, value)
+    if seed is not None:
+        schema = registry.definition(str(table.get("problem"))).scenario
+        for drawn in list(seed_tables(schema and validated(schema, table), table)):
+            drawn["seed"] = seed
+        for key, value in changes.items():
+            if key.split(".")[-1] == "seed" and value is not None:
+                assign(table, key, value)
+    return table
