@@ -43,3 +43,24 @@ def test_a_terminal_shows_progress_and_ctrl_c_returns_the_best_point():
     os.close(ours)
     assert process.returncode == 0 and result["status"] == "interrupted"
     assert result["objective"] > cc.solve(cc.load("multitier"), "uniform").objective
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_json_stays_alone_when_ctrl_c_lands_in_scs_and_when_compiled_code_prints():
+    program = """
+import ctypes, os, signal, sys, threading, scs
+from cvxcache.cli import main
+solve = scs.solve
+def endless(data, cones, **settings):
+    ctypes.CDLL(None).puts(b"from C")
+    solver = scs.SCS(data, cones, verbose=False, eps_abs=0, eps_rel=0, max_iters=10**9)
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return solver.solve()
+scs.solve = endless
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main("solve multitier --method parallel-sca --solver SCS --json".split()))
+"""
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180)
+    assert done.returncode == 0 and json.loads(done.stdout)["status"] == "interrupted"
+    assert "from C" in done.stderr

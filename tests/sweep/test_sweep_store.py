@@ -125,6 +125,18 @@ def test_a_failure_is_saved_with_its_reason_and_tried_again(scenario):
     assert run(scenario, measure=measure).reused == 3
 
 
+def test_a_point_whose_solver_failed_is_tried_again(scenario, monkeypatch):
+    def broken(iterate):
+        raise cc.SolverError("the licence server is down")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(work, "solve", lambda *a, **given: cc.solve(*a, callback=broken, **given))
+        assert set(run(scenario, methods="bsum")["status"]) == {"solver_failed"}
+    again = run(scenario, methods="bsum")
+    assert again.reused == 0 and set(again["status"]) == {"converged"}
+    assert run(scenario, methods="bsum").reused == 3
+
+
 @settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(kept=st.floats(0, 1), debris=st.binary(max_size=20))
 def test_a_store_cut_anywhere_resumes_to_the_same_table(scenario, untimed, kept, debris):

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -157,23 +158,46 @@ def test_a_worker_has_one_blas_thread_and_a_problem_registered_here(scenario, mo
     assert row["objective"] == pytest.approx(cc.solve(model, "iid").objective)
 
 
-def test_a_dask_sweep_survives_a_killed_worker_resumes_and_reports_a_killed_scheduler(
-    spawn, expected, until, untimed, tmp_path_factory
-):
+@pytest.fixture
+def dask(spawn, until, tmp_path_factory):
+    """A scheduler on this machine, its address, and a function that starts a worker."""
     pytest.importorskip("distributed")
     away = tmp_path_factory.mktemp("cluster")  # the scenario's relative paths mean nothing here
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     quiet = {"cwd": away, "stderr": subprocess.DEVNULL}
-    shared = (*local, "--scheduler-file", away / "scheduler.json")
+    file = away / "scheduler.json"
+    shared = (*local, "--scheduler-file", file)
     scheduler = spawn("-m", "distributed.cli.dask_scheduler", *shared, "--port", 0, **quiet)
     single = ("--no-nanny", "--nthreads", 1, "--local-directory", away)
-    workers = [
-        spawn("-m", "distributed.cli.dask_worker", *shared, *single, **quiet) for _ in range(2)
-    ]
-    file = away / "scheduler.json"
     until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
     assert address.startswith("tcp://127.0.0.1:")
+
+    def worker(**settings):
+        return spawn("-m", "distributed.cli.dask_worker", *shared, *single, **quiet | settings)
+
+    return scheduler, address, worker
+
+
+def test_a_dask_worker_without_this_cvxcache_is_named_and_left_alive(dask, logged):
+    _, address, start = dask
+    stand_in = Path("elsewhere/cvxcache.py").absolute()
+    stand_in.parent.mkdir()
+    stand_in.write_text("raise ModuleNotFoundError(\"No module named 'cvxcache'\")")
+    worker = start(cwd=stand_in.parent)
+    with pytest.raises(cc.InputError, match=r"cannot import cvxcache.*pip install"):
+        cc.sweep(logged, scheduler=address)  # the worker joins once the point is waiting
+    stand_in.write_text("__version__ = '0.0.1'")
+    with pytest.raises(cc.InputError, match=r"tcp://127.0.0.1:\d+ has cvxcache 0.0.1"):
+        cc.sweep(logged, scheduler=address)
+    assert worker.poll() is None
+
+
+def test_a_dask_sweep_survives_a_killed_worker_resumes_and_reports_a_killed_scheduler(
+    spawn, dask, expected, until, untimed, monkeypatch
+):
+    scheduler, address, start = dask
+    workers = [start(), start()]
 
     def stalled(count, **settings):
         for path in [Path("open"), *Path("held").iterdir()]:
@@ -195,6 +219,11 @@ def test_a_dask_sweep_survives_a_killed_worker_resumes_and_reports_a_killed_sche
     Path("open").touch()
     resumed = output(study(spawn, scheduler=address))
     assert resumed["reused"] == before >= 3 and untimed(resumed["rows"]) == expected
+
+    Path("only_here.py").write_text("def usual(problem):\n    return problem.start()\n")
+    monkeypatch.syspath_prepend(Path.cwd())
+    (row,) = cc.sweep("small.toml", methods=import_module("only_here").usual, scheduler=address)
+    assert row["status"] == "feasible"
 
     process = stalled(1, store=None)
     scheduler.kill()
