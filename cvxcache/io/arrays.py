@@ -4,7 +4,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
@@ -14,7 +14,7 @@ from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.storage import PathLike
-from cvxcache.io.matlab import as_npz
+from cvxcache.io.matlab import read_matlab
 from cvxcache.io.text import open_bytes
 
 Loaders = dict[str, Callable[[], Array]]
@@ -26,33 +26,37 @@ def read_arrays(path: PathLike) -> dict[str, Array]:
         return {name: load() for name, load in loaders.items()}
 
 
-def read_array(path: PathLike, key: str | None = None) -> Array:
-    """Return the array called `key`, or the only one."""
-    with _opened(path) as loaders:
+def read_array(path: PathLike, key: str | None = None, ndim: int | None = None) -> Array:
+    """Return the array called `key`, or the only one, less leading axes of 1 beyond `ndim`."""
+    with _opened(path, key) as loaders:
         if key is None and len(loaders) > 1:
             raise InputError(f"holds the arrays {', '.join(loaders)}; choose one with `key`")
         if key is not None and key not in loaders:
             raise unknown("numeric array", key, loaders)
-        return loaders[next(iter(loaders)) if key is None else key]()
+        array = loaders[next(iter(loaders)) if key is None else key]()
+    while ndim is not None and array.ndim > ndim and 1 in array.shape:
+        array = array.squeeze(array.shape.index(1))  # a list of cells has two axes in MATLAB
+    return array
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[Loaders]:
+def _opened(path: PathLike, key: str | None = None) -> Iterator[Loaders]:
     """Yield what loads each numeric array, by the file's content and not its name."""
-    with open_bytes(path) as stream, warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+    with open_bytes(path) as stream, warnings.catch_warnings(action="ignore"):
         start = stream.peek(128)[:128]
         try:
             if start.startswith(np.lib.format.MAGIC_PREFIX):
                 loaders: Loaders = {"array": partial(_npy, stream)} if _numeric(stream) else {}
             elif start.startswith(b"PK"):
                 loaders = _npz(zipfile.ZipFile(stream))
-            elif start.startswith((b"MATLAB 7.3", b"\x89HDF")):
-                raise InputError(
-                    "is a MATLAB 7.3 or HDF5 file, which is not read; "
-                    "save it again with save(name, '-v7') or numpy.save"
-                )
             elif start[126:] in (b"IM", b"MI"):
-                loaders = _npz(stack.enter_context(as_npz(stream)))
+                arrays = read_matlab(stream, key, hdf5=start[124:] in (b"\0\2IM", b"\2\0MI"))
+                loaders = {name: partial(np.asarray, array) for name, array in arrays.items()}
+            elif start.startswith(b"\x89HDF"):
+                raise InputError(
+                    "is HDF5 but not a MATLAB file, so the order of its axes is not known; "
+                    "save it again with numpy.save, or with save(name, '-v7') in Octave"
+                )
             else:
                 raise InputError(
                     "is not an .npy, .npz or .mat file; write it with numpy.save, "
@@ -60,7 +64,7 @@ def _opened(path: PathLike) -> Iterator[Loaders]:
                 )
             if not loaders:
                 raise InputError(
-                    "holds no numeric array; pickled objects, text, cells and structs are never "
+                    "holds no numeric array; pickled objects, text, tables and structs are never "
                     "read, so save each array of numbers under its own name"
                 )
             yield loaders

@@ -55,21 +55,26 @@ def read_json(path: PathLike) -> Any:
     """Return the value in a JSON file. NaN and Infinity are read, for the caller to refuse."""
     text = read_text(path)
     with naming(path):
-        if not text.strip():
-            raise InputError("is empty")
-        try:
-            value = json.loads(text)
-        except RecursionError:
-            raise InputError(_TOO_DEEP) from None
-        except json.JSONDecodeError as error:
-            ended = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-            reason = "the file is cut short" if ended else error.msg.removesuffix(" at")
-            raise InputError(
-                f"line {error.lineno}, column {error.colno}: not valid JSON ({reason})"
-            ) from None
-        except ValueError:
-            raise InputError("holds a number with too many digits") from None
-        return document(value)
+        return parse_json(text)
+
+
+def parse_json(text: str) -> Any:
+    """Return the value in JSON text."""
+    if not text.strip():
+        raise InputError("is empty")
+    try:
+        value = json.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except json.JSONDecodeError as error:
+        ended = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        reason = "the file is cut short" if ended else error.msg.removesuffix(" at")
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({reason})"
+        ) from None
+    except ValueError:
+        raise InputError("holds a number with too many digits") from None
+    return document(value)
 
 
 def document(value: Any, depth: int = 0) -> Any:

@@ -12,7 +12,7 @@ from cvxcache.io.arrays import read_array
 from cvxcache.io.demand import file_demand, stated_demand
 from cvxcache.io.positions import Points, on_one_plane, read_points
 from cvxcache.io.text import Remark, naming
-from cvxcache.schema.tables import PopularityTable, PositionsTable
+from cvxcache.schema.tables import LinksFormat, PopularityTable, PositionsTable
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -63,15 +63,19 @@ class Files:
         planes = on_one_plane(points, self.remark)
         return {field: (points[field].names, planes[field].copy()) for field in tables}
 
-    def graph(self, field: str, path: str) -> "nx.MultiGraph[str]":
-        """Read GraphML, GML or an edge list, whose third column becomes `weight`."""
+    def graph(self, field: str, path: str, form: LinksFormat | None = None) -> "nx.MultiGraph[str]":
+        """Read a topology. A link's delay, where the file has one, is `delay` or `weight`."""
         from cvxcache.io.graphs import read_graph
 
-        return self._read(field, path, read_graph).copy()
+        form = form or LinksFormat()
+        keys = repr([getattr(form, key) for key in LinksFormat.model_fields])
+        return self._read(field, path, lambda at, say: read_graph(at, form, say), keys).copy()
 
-    def array(self, field: str, path: str, key: str | None = None) -> Array:
+    def array(
+        self, field: str, path: str, key: str | None = None, ndim: int | None = None
+    ) -> Array:
         """Read the array `key`, or the only one, from .npy, .npz or .mat. It is read-only."""
-        array = self._read(field, path, lambda found, _: read_array(found, key), key)
+        array = self._read(field, path, lambda found, _: read_array(found, key, ndim), key, ndim)
         array.flags.writeable = False
         return array
 
@@ -88,7 +92,7 @@ class Files:
     def _read(
         self, field: str, written: str, read: Callable[[Path, Remark], T], *settings: object
     ) -> T:
-        path = self._locate(written)
+        path = self.locate(written)
         key = (field, path, _stamp(path), *settings)
         if key not in self._kept:
             remarks: list[str] = []
@@ -101,7 +105,8 @@ class Files:
         self.remarks += [f"{path.name}: {remark}" for remark in remarks]
         return value
 
-    def _locate(self, written: str) -> Path:
+    def locate(self, written: str) -> Path:
+        """Return the file that a scenario means by a path."""
         # Path.expanduser, unlike this, fails on a name that starts with ~ and is no user's.
         path = self.folder / os.path.expanduser(written.replace("\0", "\\0"))  # noqa: PTH111
         from_windows = self.folder / written.replace("\\", "/")

@@ -17,10 +17,24 @@ _KINDS: dict[str, type[Learner]] = {kind.method: kind for kind in (StochasticSca
 def load_learner(path: PathLike) -> Learner:
     """Return the learner that `save` wrote. It goes on exactly as the saved one would have.
 
+    Returns
+    -------
+    Learner
+        A `StochasticSca` or a `RunningCounts`, with its network and its state.
+
     Raises
     ------
     InputError
         If the file is damaged, is not a learner, or is from a newer version of the format.
+
+    Examples
+    --------
+    >>> learner = cc.RunningCounts(cc.load("multitier"))
+    >>> placement = learner.observe([0, 0, 3])
+    >>> learner.save("learner.json")
+    >>> resumed = cc.load_learner("learner.json")
+    >>> resumed.slots, np.array_equal(resumed.placement, placement)
+    (1, True)
     """
     require_path(path)
     data = read_json(path)

@@ -1,66 +1,136 @@
-"""MATLAB files, read in a helper process because SciPy's reader can crash on a damaged one."""
+"""The arrays of numbers in MATLAB files: versions 5 to 7 through SciPy, and 7.3 through h5py."""
 
-import atexit
-import json
-import os
-import shutil
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from subprocess import DEVNULL, PIPE, Popen
-from tempfile import TemporaryDirectory
-from typing import IO
-from zipfile import ZipFile
+from typing import IO, Any
+
+import numpy as np
 
 from cvxcache.core.errors import InputError
-from cvxcache.core.memory import memory_limit
+from cvxcache.core.fields import Array
+from cvxcache.core.memory import require_memory
+from cvxcache.io.extras import require_library
+from cvxcache.io.isolated import copied, read_isolated
 
-_HELPERS: dict[int, Popen[str]] = {}
-"""By the id of the process that owns it, so that a fork starts its own."""
-_LOCK = threading.Lock()
+Variables = Iterator[tuple[str, Callable[[], Array]]]
 
-
-@contextmanager
-def as_npz(stream: IO[bytes]) -> Iterator[ZipFile]:
-    """Yield the numeric arrays of a MATLAB file as an .npz archive."""
-    with TemporaryDirectory() as folder:
-        source, target = Path(folder) / "arrays.mat", Path(folder) / "arrays.npz"
-        with source.open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-        with _LOCK:
-            reply = _ask(json.dumps([str(source), str(target), memory_limit()]))
-        if reply != "done":
-            raise InputError(
-                f"is damaged or too large ({reply or 'its reader crashed'}); "
-                "save the arrays again with save(name, '-v7')"
-            )
-        with ZipFile(target) as archive:
-            yield archive
+DEEPEST_CELL = 8
+_NUMERIC = ("double", "single", "logical", "sparse", "int", "uint")
+_NO_NUMBERS = "holds something other than numbers"
 
 
-def _ask(request: str) -> str:
-    """Return the helper's reply. One helper serves file after file, until anything goes wrong."""
-    helper = _HELPERS.get(os.getpid())
-    if helper is None or helper.poll() is not None:
-        _stop()
-        command = [sys.executable, "-P", str(Path(__file__).with_name("matlab_helper.py"))]
-        helper = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, encoding="ascii")
-        _HELPERS[os.getpid()] = helper
-    assert helper.stdout is not None
-    reply = ""
-    try:
-        print(request, file=helper.stdin, flush=True)
-        reply = helper.stdout.readline().strip()
-    finally:
-        if reply != "done":
-            _stop()
-    return reply
+class _Unusable(Exception):
+    """A sound variable that is no array of numbers."""
 
 
-@atexit.register
-def _stop() -> None:
-    if (helper := _HELPERS.pop(os.getpid(), None)) is not None:
-        with suppress(BrokenPipeError), helper:
-            helper.kill()
+def read_matlab(stream: IO[bytes], key: str | None, *, hdf5: bool) -> dict[str, Array | None]:
+    """Return each array by name, or None for each but `key`. Cell arrays are stacked."""
+    if hdf5:
+        require_library("h5py", "a MATLAB 7.3 file")
+    with copied(stream) as path:
+        remedy = "save the arrays again with save(name, '-v7')"
+        return read_isolated(_arrays, path, key, hdf5, remedy=remedy)
+
+
+def _arrays(path: Path, key: str | None, hdf5: bool) -> dict[str, Array | None]:
+    arrays: dict[str, Array | None] = {}
+    reasons = {}
+    for name, load in (_version_73 if hdf5 else _version_5)(path):
+        try:
+            arrays[name] = load() if key in (None, name) else None
+        except _Unusable as reason:
+            reasons[name] = reason
+    if reasons and (key is not None or not arrays):
+        name = next(iter(reasons))
+        raise InputError(f"the cell array {name} {reasons[name]}; save one array of numbers")
+    return arrays
+
+
+def _stacked(shape: Sequence[int], cells: list[Array]) -> Array:
+    """Return cells as one array, with the cell array's axes first."""
+    if not cells:
+        raise _Unusable("is empty")
+    if other := next((cell.shape for cell in cells if cell.shape != cells[0].shape), None):
+        raise _Unusable(f"has cells of the shapes {cells[0].shape} and {other}")
+    return np.stack(cells).reshape(*shape, *cells[0].shape)
+
+
+def _require_room(shape: Sequence[int]) -> None:
+    size = 32 * math.prod(map(float, shape))
+    require_memory(size, f"an array of shape {tuple(shape)}", "save fewer samples")
+
+
+def _version_5(path: Path) -> Variables:
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
+
+    def load(name: str, part: IO[bytes], shape: Sequence[int]) -> Array:
+        _require_room(shape)
+        return _dense(loadmat(part)[name])
+
+    with path.open("rb") as stream:
+        parts = varmats_from_mat(stream)
+    for name, part in parts:
+        if name not in ("", "None"):  # SciPy's names for a table or string object, and its data
+            ((_, shape, kind),) = whosmat(part)
+            if kind.startswith((*_NUMERIC, "cell")):
+                yield name, partial(load, name, part, shape)
+
+
+def _dense(value: Any, depth: int = 0) -> Array:
+    if hasattr(value, "tocoo"):
+        _require_room(value.shape)
+        value = value.tocoo().toarray()
+    if isinstance(value, np.ndarray):
+        if value.dtype == object and depth < DEEPEST_CELL:
+            return _stacked(value.shape, [_dense(cell, depth + 1) for cell in value.flat])
+        if value.dtype.kind in "biufc":
+            return value
+    raise _Unusable(_NO_NUMBERS)
+
+
+def _version_73(path: Path) -> Variables:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        for name in file:
+            # Any other link leads out of the file.
+            is_here = isinstance(file.get(name, getlink=True), h5py.HardLink)
+            if is_here and _class(file[name]).startswith((*_NUMERIC, "cell")):
+                yield name, partial(_stored, file[name])
+
+
+def _class(node: Any) -> str:
+    kind = node.attrs.get("MATLAB_class", "")
+    return kind.decode() if isinstance(kind, bytes) else str(kind)
+
+
+def _stored(node: Any, depth: int = 0) -> Array:
+    """Return an HDF5 node as the array that MATLAB shows, whose axes it holds in reverse."""
+    kind = _class(node)
+    if not kind.startswith((*_NUMERIC, "cell")) or depth > DEEPEST_CELL:
+        raise _Unusable(_NO_NUMBERS)
+    if "MATLAB_sparse" in node.attrs:
+        starts = _values(node["jc"]).astype(np.intp)
+        _require_room(shape := (int(node.attrs["MATLAB_sparse"]), len(starts) - 1))
+        if "data" not in node:
+            return np.zeros(shape)
+        entries = _values(node["data"])
+        dense = np.zeros(shape, entries.dtype)
+        dense[_values(node["ir"]), np.repeat(np.arange(shape[1]), np.diff(starts))] = entries
+        return dense
+    if node.attrs.get("MATLAB_empty"):
+        return _stacked((), []) if kind == "cell" else np.zeros((0, 0))
+    values = _values(node).T
+    if kind == "cell":
+        return _stacked(values.shape, [_stored(node.file[cell], depth + 1) for cell in values.flat])
+    return _dense(values)
+
+
+def _values(dataset: Any) -> Array:
+    if dataset.external or dataset.is_virtual:
+        raise InputError("keeps its numbers in other files, which are not read; save it again")
+    _require_room(dataset.shape)
+    values = np.asarray(dataset[()])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -10,9 +10,11 @@ import numpy as np
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.storage import PathLike
+from cvxcache.io.geojson import geojson
 from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.columns import Columns, header_words, words
-from cvxcache.io.tables.sheet import Sheet, open_sheet
+from cvxcache.io.tables.opening import open_sheet
+from cvxcache.io.tables.sheet import Sheet
 from cvxcache.io.text import Remark, naming
 from cvxcache.schema.tables import PositionsTable
 from cvxcache.schema.units import LENGTH
@@ -40,19 +42,22 @@ class Points:
 
 
 def read_points(path: PathLike, table: PositionsTable, remark: Remark) -> Points:
-    """Return the points in a table of positions."""
+    """Return the points in a table of positions, or in GeoJSON."""
     chosen = {key: getattr(table, key) for key in _TITLES}
-    with open_sheet(path, header_words(_TITLES, chosen), table, remark) as sheet:
+    with open_sheet(path, header_words(_TITLES, chosen), table, remark, text=[geojson]) as sheet:
         columns = Columns(sheet, _TITLES, chosen)
         axes = _axes(columns)
         rows = sheet.whole()
         found = [columns.found[key] for key in axes]
         coordinates = sheet.numbers(rows, found).T
         if axes == _DEGREES:
-            _check_degrees(coordinates, rows)
+            _check_degrees(sheet, coordinates, rows)
         else:
+            scales = [_metres(sheet, column) for column in found]
+            if table.x is None and table.y is None and not any(scales):
+                _check_not_degrees(sheet, coordinates, found)
             with np.errstate(over="ignore"):
-                coordinates = coordinates * [_metres(sheet, column) for column in found]
+                coordinates = coordinates * [scale or 1.0 for scale in scales]
         return Points(_names(sheet, columns, rows), coordinates, axes == _DEGREES)
 
 
@@ -96,6 +101,7 @@ def _directions(degrees: Array) -> Array:
 
 def _axes(columns: Columns) -> tuple[str, str]:
     pairs = [pair for pair in (_METRES, _DEGREES) if any(key in columns.found for key in pair)]
+    pairs = pairs or [pair for pair in (_DEGREES,) if pair[0] in columns.sheet.layout.roles]
     pairs = pairs or [pair for pair in (_METRES, _DEGREES) if all(map(columns.titled, pair))]
     if len(pairs) != 1:
         raise InputError(
@@ -108,20 +114,39 @@ def _axes(columns: Columns) -> tuple[str, str]:
     return pairs[0]
 
 
-def _check_degrees(coordinates: Array, rows: Batch) -> None:
+def _check_degrees(sheet: Sheet, coordinates: Array, rows: Batch) -> None:
     for row, axis in np.argwhere(abs(coordinates) > [90, 360])[:1]:
         raise InputError(
-            f"line {rows.lines[row]}: {coordinates[row, axis]:g} is not a {_DEGREES[axis]}; "
-            "check that the columns are in degrees and are not swapped"
+            f"{sheet.notes.place(rows.lines[row])}: {coordinates[row, axis]:g} is not a "
+            f"{_DEGREES[axis]}; check that the columns are in degrees and are not swapped"
         )
 
 
-def _metres(sheet: Sheet, column: int) -> float:
-    """Return the unit that a title such as "x (km)" or "x_km" states, in metres."""
+def _check_not_degrees(sheet: Sheet, coordinates: Array, columns: list[int]) -> None:
+    """Stop at an x and y that look like a town on the globe, and remark on a continent."""
+    reach = abs(coordinates).max(axis=0)
+    if reach.max() > 180 or reach.min() > 90:
+        return
+    span = np.ptp(coordinates, axis=0).max()
+    precise = not np.allclose(coordinates, coordinates.round(2), rtol=0, atol=1e-9)
+    x, y = (f'"{sheet.layout.header[column][:40]}"' for column in columns)
+    east, north = (x, y) if reach[1] <= 90 else (y, x)
+    degrees = f"set longitude = {east} and latitude = {north} for degrees"
+    if reach.max() > max(5, 3 * span) and (precise or 0 < span < 1):
+        raise InputError(
+            f"the positions may be in degrees or in metres; {degrees}, "
+            f"or x = {x} and y = {y} for metres"
+        )
+    if precise and reach.max() > max(5, span):
+        sheet.remark(f"took the positions as metres; {degrees}")
+
+
+def _metres(sheet: Sheet, column: int) -> float | None:
+    """Return any unit that a title such as "x (km)" or "x_km" states, in metres."""
     title = "".join(sheet.layout.header[column : column + 1])
-    unit = re.search(r"[(\[]([^()\[\]]+)[)\]]$|[_ ]?(km)$", title.lower())
+    unit = re.search(r"[(\[]([^()\[\]]+)[)\]]$|(?:[_ ]|^[xy]|(?=km))(k?m)$", title.lower())
     if unit is None or unit[1] in ("metres", "meters"):
-        return 1.0
+        return 1.0 if unit else None
     with naming(f"column {sheet.title(column)}"):
         return LENGTH.scale(unit[1] or unit[2])
 
@@ -130,17 +155,22 @@ def _names(sheet: Sheet, columns: Columns, rows: Batch) -> tuple[str, ...] | Non
     stated = "name" in columns.found
     columns.infer("name")
     if "name" not in columns.found:
-        if rivals := columns.titled("name"):
-            titles = " or ".join(map(sheet.title, rivals))
-            sheet.remark(f"numbered the points; to name them, set `name` to {titles}")
-        return None
+        texts = [at for at in columns.free() if at not in sheet.layout.values]
+        texts = [at for at in texts if len(set(filter(None, rows.column(at)))) == len(rows)]
+        rivals = columns.titled("name") or texts
+        if len(rivals) != 1:
+            if titles := " or ".join(map(sheet.title, rivals)):
+                sheet.remark(f"numbered the points; to name them, set `name` to {titles}")
+            return None
+        columns.infer("name", rivals)
+        sheet.remark(f"took the names from column {sheet.title(rivals[0])}")
     names = rows.names(columns.found["name"])
     uses = Counter(names)
     for line, name in zip(rows.lines, names, strict=True):
         if not name or uses[name] > 1:
             fault = f"the name {name[:60]!r} is used more than once" if name else "has no name"
             if stated:
-                raise InputError(f"line {line}: {fault}; give each point its own name")
-            sheet.remark(f"numbered the points, because of line {line}: {fault}")
+                raise InputError(f"{sheet.notes.place(line)}: {fault}; give each its own name")
+            sheet.remark(f"numbered the points, because of {sheet.notes.place(line)}: {fault}")
             return None
     return tuple(names)

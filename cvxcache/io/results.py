@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from cvxcache.core import registry
@@ -13,6 +14,7 @@ from cvxcache.core.problem import Problem, Sense
 from cvxcache.core.result import FORMAT_VERSION, Engine, History, Result, Status
 from cvxcache.core.storage import PathLike, refuse_newer, require_path
 from cvxcache.io.documents import read_json
+from cvxcache.io.solutions.shapes import numbers
 from cvxcache.io.text import naming
 from cvxcache.io.validation import validated
 from cvxcache.schema.tables import Table
@@ -65,14 +67,25 @@ class _Saved(_Open):
 def load_result(path: PathLike) -> Result:
     """Return the result that `Result.save` or `cvxcache solve --out` wrote.
 
-    The file holds the model, so neither the scenario nor its data files are needed. `model` is
-    None, and the variables are plain lists, if the problem is not registered or the file is the
-    shorter object that `--json` prints.
+    The file holds the model, so neither the scenario nor its data files are needed.
+
+    Returns
+    -------
+    Result
+        Its `model` is None if the problem is not registered, or if the file is the shorter object
+        that `--json` prints. Variables that are numbers are still arrays, 0-d for a scalar.
 
     Raises
     ------
     InputError
         If the file is damaged, is not a result, or is from a newer version of the format.
+
+    Examples
+    --------
+    >>> cc.solve(cc.load("multitier"), "uniform").save("result.json")
+    >>> result = cc.load_result("result.json")
+    >>> result.problem, result.method, result.variables["placement"].ndim
+    ('multitier', 'uniform', 2)
     """
     require_path(path)
     data = read_json(path)
@@ -103,7 +116,7 @@ def _check_version(data: Any) -> None:
 
 def _rebuilt(saved: _Saved) -> tuple[Problem | None, Mapping[str, Any]]:
     if not saved.model or saved.problem not in registry.problem_names():
-        return None, saved.variables
+        return None, {name: _array(value) for name, value in saved.variables.items()}
     kind = registry.definition(saved.problem).model
     try:
         with naming("model"):
@@ -116,6 +129,18 @@ def _rebuilt(saved: _Saved) -> tuple[Problem | None, Mapping[str, Any]]:
         raise InputError(f"its model is not that of {saved.problem!r} ({error})") from None
     freeze(model, scenario=saved.scenario)
     return model, variables
+
+
+def _array(value: Any) -> Any:
+    """Return saved numbers as an array, and anything else, such as a list of names, as it is."""
+    if isinstance(value, Mapping) and set(value) == {"real", "imag"}:
+        real, imag = _array(value["real"]), _array(value["imag"])
+        if all(isinstance(x, np.ndarray) for x in (real, imag)) and real.shape == imag.shape:
+            whole = np.array(real, dtype=complex)
+            whole.imag = imag
+            return whole
+    array = numbers(math.nan if value is None else value)
+    return value if array is None else array
 
 
 def _number(value: float | None) -> float:

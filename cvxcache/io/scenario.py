@@ -29,10 +29,23 @@ def load(source: Source) -> Problem:
         file. Data files are found relative to the file, or to the working folder for a mapping.
         A file hides a preset of the same name; a folder does not.
 
+    Returns
+    -------
+    Problem
+        Its `scenario` holds the keys as they were written, and its `remarks` say what reading
+        the data skipped, merged or assumed.
+
     Raises
     ------
     InputError
         With one message that names the file and the field or line.
+
+    Examples
+    --------
+    >>> preset = cc.load("multitier")
+    >>> problem = cc.load({**preset.scenario, "popularity": {"zipf": 1.2, "files": 500}})
+    >>> problem.name, problem.popularity.shape
+    ('multitier', (500,))
     """
     table, folder = read_scenario(source)
     with nullcontext() if isinstance(source, Mapping) else naming(source):

@@ -13,6 +13,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.storage import PathLike
 from cvxcache.io.documents import document
 from cvxcache.io.files import Files
+from cvxcache.io.logs import sizes_in
 from cvxcache.io.scenario import build_model, preset_path
 from cvxcache.io.text import read_text
 from cvxcache.io.validation import validated
@@ -45,15 +46,20 @@ def starter(
         raise InputError(f"the {problem} preset has no [popularity] to take from a log; omit it")
     keys = {key: value for key, value in document(keys).items() if value is not None}
     size = tomllib.loads(old[0])["popularity"].get("size")
+    source = "counts" if keys.get("count") and "time" not in keys else "requests"
+
+    def stated() -> PopularityTable:
+        return validated(PopularityTable, {**keys, source: os.fspath(log)})
+
+    files, remarks = Files(Path()), []
     if size is not None and not keys.keys() & {"size", "size_unit"}:
-        keys["size"] = float(size) if isinstance(size, int) else size  # a whole number is a column
-    source = "counts" if "count" in keys and "time" not in keys else "requests"
-    table = validated(PopularityTable, {**keys, source: os.fspath(log)})
-    files = Files(Path())
+        sizes, remark = _sizes(files.locate(os.fspath(log)), stated(), size)
+        keys, remarks = sizes | keys, [remark]
+    table = stated()
     demand = files.demand(table, sizes=size is not None)
     assert demand.counts is not None
     exponent, items = fit_zipf(demand.popularity), len(demand.popularity)
-    requests, remarks = round(demand.counts.sum()), list(files.remarks)
+    requests, remarks = round(demand.counts.sum()), [*remarks, *files.remarks]
 
     def scenario(path: str) -> str:
         lines = [
@@ -73,6 +79,19 @@ def starter(
     return Starter(
         text=text, exponent=exponent, requests=requests, files=items, remarks=tuple(remarks)
     )
+
+
+def _sizes(log: Path, table: PopularityTable, preset: Any) -> tuple[dict[str, Any], str]:
+    """Return the keys that take a log's own sizes, or else the preset's, and what to tell."""
+    found = sizes_in(log, table) if log.is_file() else None  # a pipe can be read only once
+    if found is None:
+        size = float(preset) if isinstance(preset, int) else preset  # a whole number is a column
+        return {"size": size}, "every file has the preset's size; `size` names a column of sizes"
+    column, unit = found
+    remark = f"took the sizes from column {column!r}"
+    if unit is None:
+        remark += ", as bytes; it states no unit, so change `size_unit` if they are not"
+    return {"size": column, "size_unit": unit or "B", "skip_unsized": True}, remark
 
 
 def _relative(log: Path, folder: PathLike) -> str:

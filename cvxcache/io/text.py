@@ -1,20 +1,16 @@
-"""The one place where files are opened, unpacked and decoded."""
+"""The one place where files are opened and decoded."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from cvxcache.core.errors import InputError, suggest
 from cvxcache.core.memory import require_memory
 from cvxcache.core.storage import PathLike
+from cvxcache.io.packing import DAMAGE, unpacked
 
 Remark = Callable[[str], None]
 """Tells the user what was skipped, merged or assumed."""
@@ -22,16 +18,10 @@ Remark = Callable[[str], None]
 LONGEST_LINE = 32_000_000
 _BLOCK = 1 << 18
 
-_PACKED: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9]1AY&SY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _BINARY = {
-    b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"PAR1\x15": "a Parquet file; save it as CSV",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it, or use gzip",
+    b"PK\x03\x04": "a workbook or a zip archive, where text is expected",
+    b"\xd0\xcf\x11\xe0": "a workbook, where text is expected",
+    b"PAR1\x15": "a Parquet file, where text is expected",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
     b"```": "wrapped in a Markdown code fence; remove the ``` lines",
 }
@@ -76,7 +66,7 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
                 yield stream
         except FileNotFoundError:
             raise InputError(f"no such file{_similar(Path(path))}") from None
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except DAMAGE as error:
             reason = getattr(error, "strerror", None)
             raise InputError(
                 f"cannot be read ({reason})"
@@ -85,40 +75,38 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
             ) from None
 
 
-@contextmanager
-def open_text(
-    path: PathLike, *, encoding: str | None = None, remark: Remark = ignore
-) -> Iterator[Iterator[str]]:
-    """Yield a file's text in blocks, with every kind of line end as a line feed.
+def decoded(stream: io.BufferedReader, encoding: str | None, remark: Remark) -> Iterator[str]:
+    """Yield a stream's text in blocks, with every kind of line end as a line feed.
 
-    The file is read once, so it may be a pipe, and may be packed with gzip, bzip2 or xz. A
-    byte-order mark decides the encoding, then `encoding`. With neither, it is UTF-8, and bytes
-    that are not are read as Windows-1252, with a remark: that changes no separator or number.
+    The stream is read once, so it may be a pipe. A byte-order mark decides the encoding, then
+    `encoding`. With neither, it is UTF-8, and bytes that are not are read as Windows-1252, with
+    a remark: that changes no separator or number.
     """
-    with open_bytes(path) as packed:
-        start = packed.peek(16)
-        unpack = next((how for magic, how in _PACKED.items() if re.match(magic, start)), None)
-        stream = unpack(packed) if unpack else packed
-        known = _encoding(stream.peek(4096)[:4096], encoding)
-        errors = "strict" if known and (encoding or known != "utf-8") else "surrogateescape"
-        try:
-            text = io.TextIOWrapper(stream, encoding=known or "utf-8", errors=errors)
-        except (LookupError, ValueError):
-            raise InputError(f'unknown encoding {known!r}; give one like "cp1251"') from None
-        with text:
-            yield _blocks(text, remark)
+    known = _encoding(stream.peek(4096)[:4096], encoding)
+    errors = "strict" if known and (encoding or known != "utf-8") else "surrogateescape"
+    try:
+        text = io.TextIOWrapper(stream, known or "utf-8", errors)
+    except (LookupError, ValueError):
+        raise InputError(f'unknown encoding {known!r}; give one like "cp1251"') from None
+    with text:
+        yield from _blocks(text, remark)
 
 
 def read_text(path: PathLike, *, limit: float = 4e9, remark: Remark = ignore) -> str:
-    """Return the whole text of a document of at most `limit` characters."""
+    """Return the whole text of a document, packed or not, of at most `limit` characters."""
+    with open_bytes(path) as stream:
+        return joined(decoded(unpacked(stream), None, remark), limit)
+
+
+def joined(blocks: Iterator[str], limit: float) -> str:
+    """Return blocks as one text of at most `limit` characters."""
     parts, size = [], 0
-    with open_text(path, remark=remark) as blocks:
-        for block in blocks:
-            size += len(block)
-            if size > limit:
-                raise InputError(f"is over the limit of {limit / 1e6:g} MB for such a file")
-            require_memory(8 * size, "reading it", "keep large arrays in .npy files")
-            parts.append(block)
+    for block in blocks:
+        size += len(block)
+        if size > limit:
+            raise InputError(f"is over the limit of {limit / 1e6:g} MB for such a file")
+        require_memory(8 * size, "reading it", "keep large arrays in .npy files")
+        parts.append(block)
     return "".join(parts)
 
 
@@ -170,7 +158,7 @@ def _blocks(text: io.TextIOWrapper, remark: Remark) -> Iterator[str]:
                     at = line + block.count("\n", 0, found.start())
                     remark(
                         f"line {at} is not UTF-8 and was read as Windows-1252; if names look "
-                        "wrong, save the file as UTF-8, or set `encoding` for a log or positions"
+                        "wrong, save the file as UTF-8, or set `encoding`"
                     )
                 block, guessed = block.translate(_WESTERN), True
             block = block.replace("\ufeff", "")  # files joined end to end keep their marks

@@ -42,6 +42,12 @@ class FileFormat(Table):
         default=None,
         description="Whether the file has a header, or the number of the line that it is on.",
     )
+    quotes: StrictBool | None = Field(
+        default=None, description="Whether quotes enclose cells, as in CSV, or are plain text."
+    )
+    sheet: Column | None = Field(
+        default=None, description="The sheet of a workbook: its name, or its position from 1."
+    )
 
     @field_validator("separator")
     @classmethod
@@ -72,7 +78,9 @@ class PopularityTable(FileFormat):
     )
     counts: FileName | None = Field(default=None, description="A table, with a row for each file.")
     item: Column | None = Field(default=None, description="The column of file names.")
-    count: Column | None = Field(default=None, description="The column of request counts.")
+    count: Column | StrictBool | None = Field(
+        default=None, description="The column of request counts, or false if each row is one."
+    )
     size: (
         Annotated[int, Field(strict=True, lt=2**63)] | Number | str | list[Number | str] | None
     ) = Field(
@@ -80,16 +88,28 @@ class PopularityTable(FileFormat):
     )
     size_unit: str | None = Field(
         default=None,
-        description='The unit of sizes given as plain numbers, such as "B". A column needs it.',
+        description='The unit of sizes given as plain numbers, such as "B". A column needs it, '
+        "unless its title or the format gives one.",
     )
     size_rule: Literal["largest", "smallest", "mean", "first", "last"] = Field(
         default="largest", description="Which size a file keeps when it is seen with several."
+    )
+    skip_unsized: StrictBool = Field(
+        default=False,
+        description="Where sizes are needed, leave out the files whose size is 0 or unknown.",
     )
     time: Column | None = Field(default=None, description="The column of times.")
     time_format: str | None = Field(
         default=None,
         description="A `strptime` format, for times that are neither ISO 8601 nor epoch.",
     )
+
+    @field_validator("count")
+    @classmethod
+    def _names_a_column(cls, count: object) -> object:
+        if count is True:
+            raise ValueError("expected a column's title or position, or false")
+        return count
 
     @field_validator("size_unit")
     @classmethod
@@ -109,25 +129,27 @@ class PopularityTable(FileFormat):
             )
         if self.zipf is not None and self.files is None:
             raise ValueError("files: missing; give the number of files under `zipf`")
+        if self.counts is not None and self.count is False:
+            raise ValueError("count: false says that each row is one request; use `requests`")
         for key in given:
             if key not in (*sources, "size", "size_unit", *_SOURCES[sources[0]]):
                 raise ValueError(f"{key}: does not go with `{sources[0]}`; remove it")
         return self
 
 
-_OF_FILES = ("item", "count", "size_rule", "time", "time_format", *FileFormat.model_fields)
+_OF_FILES = ("item", "count", "size_rule", "skip_unsized", "time", "time_format")
 _SOURCES = {
     "zipf": ("files", "names"),
     "values": ("names",),
-    "requests": _OF_FILES,
-    "counts": _OF_FILES,
+    "requests": (*_OF_FILES, *FileFormat.model_fields),
+    "counts": (*_OF_FILES, *FileFormat.model_fields),
 }
 
 
 class PositionsTable(FileFormat):
     """A file of positions: columns `x` and `y` in metres, or `latitude` and `longitude`."""
 
-    file: FileName = Field(description="A table, with a row for each point.")
+    file: FileName = Field(description="A table with a row for each point, or GeoJSON.")
     name: Column | None = Field(default=None, description="The column of names.")
     x: Column | None = Field(default=None, description="The column of metres east.")
     y: Column | None = Field(default=None, description="The column of metres north.")
@@ -136,6 +158,17 @@ class PositionsTable(FileFormat):
     )
     longitude: Column | None = Field(
         default=None, description="The column of longitudes, in degrees."
+    )
+
+
+class LinksFormat(FileFormat):
+    """How a topology is written, for the lists of links that allow more than one reading."""
+
+    ends: Annotated[list[Column], Field(min_length=2, max_length=2)] | None = Field(
+        default=None, description="In a list of links, the two columns of nodes."
+    )
+    delay: Annotated[Number, Field(ge=0)] | str | None = Field(
+        default=None, description="One delay for all links, or the attribute or column of delays."
     )
 
 
@@ -150,14 +183,19 @@ class DataFiles(Protocol):
     def positions(self, **tables: PositionsTable) -> dict[str, tuple[Sequence[str] | None, Array]]:
         """Return, by field, any names and the (point, 2) positions, in metres on one plane."""
 
-    def graph(self, field: str, path: str) -> "nx.MultiGraph[str]":
-        """Read GraphML, GML or an edge list, whose third column becomes `weight`.
+    def graph(self, field: str, path: str, form: LinksFormat | None = None) -> "nx.MultiGraph[str]":
+        """Read a topology. A link's delay, where the file has one, is `delay` or `weight`.
 
         Nodes have distinct text names. Parallel edges and all attributes are kept.
         """
 
-    def array(self, field: str, path: str, key: str | None = None) -> Array:
-        """Read the array `key`, or the only one, from .npy, .npz or .mat."""
+    def array(
+        self, field: str, path: str, key: str | None = None, ndim: int | None = None
+    ) -> Array:
+        """Read the array `key`, or the only one, from .npy, .npz or .mat.
+
+        Cells are stacked, their axes first. Beyond `ndim` axes, the first of length 1 are dropped.
+        """
 
     def remark(self, text: str) -> None:
         """Tell the user what was skipped, merged or assumed."""

@@ -1,5 +1,6 @@
 """Arrays from NumPy and MATLAB files."""
 
+import os
 import pickle
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import cvxcache as cc
-from cvxcache.io import matlab
+from cvxcache.io import isolated
 from cvxcache.io.arrays import read_array, read_arrays
 
 CHANNELS = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
@@ -48,7 +49,7 @@ def test_many_matlab_files_share_one_helper(tmp_path):
     for value in range(3):
         savemat(tmp_path / "h.mat", {"H": value})
         assert read_array(tmp_path / "h.mat").item() == value
-        helpers |= {helper.pid for helper in matlab._HELPERS.values()}
+        helpers.add(isolated._submit(os.getpid).result())
     assert len(helpers) == 1
 
 
@@ -67,7 +68,7 @@ def test_pickles_are_never_loaded(tmp_path, write):
 
 
 def test_unreadable_arrays_say_why(tmp_path, write):
-    with pytest.raises(cc.InputError, match=r"MATLAB 7\.3.*-v7"):
+    with pytest.raises(cc.InputError, match=r"is damaged.*-v7"):
         read_array(write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM"))
     np.save(tmp_path / "h.npy", CHANNELS)
     with pytest.raises(cc.InputError, match="cut short"):

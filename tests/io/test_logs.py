@@ -182,7 +182,7 @@ def test_readings(write, text, keys, expected):
         ('item,count\n"a\nb",1\nc,-2\n', {}, "line 4, column 'count': '-2' is negative"),
         ("item,count\na,1_0\n", {"header": True}, "'1_0' is not a finite"),
         ("item,count\na,1,200\nb,3\n", {}, "line 2: '1,200' may be one number or several cells"),
-        ('{"item": "a"}\n', {}, "is JSON, not a table"),
+        ('{\n"item": "a"\n}\n', {}, "is JSON, not a table"),
         ("item,count\na,0\n", {}, "at least one positive"),
         ("item,count\na,1e308\na,1e308\n", {}, "finite"),
         ('item,count\na,"1,234"\n', {}, "'1,234' may mark decimals or thousands; set decimal"),

@@ -114,7 +114,7 @@ GRAPHML = "\n".join(nx.generate_graphml(WEIGHTED)).replace("&#227;", "ã")
         "007 NA 1.5\nNA 007 1.5\nNA São 2\nSão NA 2\n",
         "# three nodes\n# FromNodeId\tToNodeId\tdelay\n007\tNA\t1.5\nNA\tSão\t2\n",
         "Latency;Source;Target\n1,5;007;NA\n2;NA;São\n".encode("utf-16"),
-        "u,v,km\n007,NA,1.5\nNA,São,2\n",
+        "u,v,cost\n007,NA,1.5\nNA,São,2\n",
         "\n".join(nx.generate_edgelist(WEIGHTED)),
         "\n".join(nx.generate_gml(WEIGHTED)),
         "\n".join(nx.generate_gml(nx.MultiGraph(WEIGHTED))),

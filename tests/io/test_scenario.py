@@ -176,7 +176,7 @@ def test_sizes_are_never_assumed(write, keys, message):
 
 def test_builds_share_a_parsed_file_until_it_changes(write, scenario_text, monkeypatch):
     log, opened, open_sheet = write("A title\n\na\nb\n"), [], logs.open_sheet
-    monkeypatch.setattr(logs, "open_sheet", lambda *a: opened.append(a) or open_sheet(*a))
+    monkeypatch.setattr(logs, "open_sheet", lambda *a, **k: opened.append(a) or open_sheet(*a, **k))
     table, folder = read_scenario(write(scenario_text, "s.toml"))
     files = Files(folder)
     first, second = build_model(table, files), build_model(table, files)

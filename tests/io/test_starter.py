@@ -34,11 +34,28 @@ def test_the_scenario_finds_its_log_from_where_it_is_written(tmp_path, monkeypat
     assert model.scenario["tiers"] == cc.load("multitier").scenario["tiers"]
 
 
-def test_sizes_come_from_the_preset_unless_a_column_is_named(tmp_path, write):
-    table = write("item,n,size\na,3,100\nb,1,200\n")
-    for keys, bits in [({}, [10e6, 10e6]), ({"size": "size", "size_unit": "kB"}, [8e5, 16e5])]:
-        made = starter("buffer", log=table, folder=tmp_path, count="n", **keys)
-        assert cc.load(write(made.text, "s.toml")).sizes.tolist() == bits
+@pytest.mark.parametrize(
+    ("title", "keys", "bits", "remark"),
+    [
+        ("rating", {}, [10e6, 10e6], "the preset's size"),
+        ("bytes", {}, [800, 1600], "took the sizes from column 'bytes'"),
+        ("size (kB)", {}, [8e5, 16e5], "took the sizes from column 'size (kB)'"),
+        ("size", {}, [800, 1600], "as bytes; it states no unit"),
+        ("rating", {"size": "rating", "size_unit": "kB"}, [8e5, 16e5], ""),
+    ],
+)
+def test_sizes_come_from_the_log_if_it_has_any(tmp_path, write, title, keys, bits, remark):
+    table = write(f"item,n,{title}\na,3,100\nb,1,200\n")
+    made = starter("buffer", log=table, folder=tmp_path, count="n", **keys)
+    assert cc.load(write(made.text, "s.toml")).sizes.tolist() == bits
+    assert remark in "".join(made.remarks)
+
+
+def test_a_log_with_empty_replies_starts_a_problem_that_needs_sizes(tmp_path, write):
+    log = write("url,bytes\n/a,100\n/gone,-\n/a,100\n/same,0\n/b,200\n")
+    made = starter("buffer", log=log, folder=tmp_path)
+    assert cc.load(write(made.text, "s.toml")).sizes.tolist() == [800, 1600]
+    assert "left out 2 items of size 0 or unknown, with 2 of 5 requests" in "".join(made.remarks)
 
 
 def test_a_bad_key_or_a_preset_without_popularity(write):

@@ -13,7 +13,8 @@ from cvxcache.io.solutions.names import Names, Wanted
 from cvxcache.io.solutions.shapes import Shape, expected, squeezed
 from cvxcache.io.tables import cells
 from cvxcache.io.tables.batch import Batch
-from cvxcache.io.tables.sheet import Sheet, open_sheet
+from cvxcache.io.tables.opening import open_sheet
+from cvxcache.io.tables.sheet import Sheet
 from cvxcache.io.text import Remark
 from cvxcache.schema.tables import FileFormat
 

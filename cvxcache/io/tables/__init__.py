@@ -1,1 +1,1 @@
-"""Delimited text, as people save it. `sheet.open_sheet` is the way in."""
+"""Tables in any format, as people save them. `opening.open_sheet` is the way in."""

@@ -2,10 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-
-from cvxcache.core.errors import InputError
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -25,17 +24,38 @@ _DATE = re.compile(
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
-def split(lines: Iterable[Line], separator: str, rest: Iterable[Line] = ()) -> Iterator[Row]:
-    """Yield the untrimmed cells of each line that is not empty.
+def split(
+    lines: Iterable[Line], separator: str, rest: Iterable[Line] = (), *, quotes: bool = True
+) -> Iterator[tuple[int, list[str] | None, list[str]]]:
+    """Yield each row's line number, its untrimmed cells, and its lines if it has several.
 
-    Quotes work as in CSV, and a quoted cell may run on into `rest`.
+    Quotes work as in CSV, and a quoted cell may run on into `rest`. A line whose quote is never
+    closed has None for its cells, and takes no other line with it.
     """
-    lines = iter(lines)
-    for number, line in lines:
-        if '"' in line and not line.startswith("# "):
-            yield number, _quoted(number, line, chain(lines, rest), separator)
+    lines, rest = iter(lines), iter(rest)
+    waiting: deque[Line] = deque()
+    taken: list[Line] = []
+
+    def following() -> Iterator[str]:
+        while more := waiting.popleft() if waiting else next(lines, None) or next(rest, None):
+            taken.append(more)
+            yield more[1] + "\n"
+
+    while found := waiting.popleft() if waiting else next(lines, None):
+        number, line = found
+        if quotes and '"' in line and not line.startswith("# "):
+            taken.clear()
+            row = _quoted(line, following(), separator)
+            if row is None:
+                waiting.extendleft(reversed(taken))
+            yield number, row, [line, *(text for _, text in taken)] if row and taken else []
         elif line:
-            yield number, line.split(None if separator == SPACES else separator) or [""]
+            yield number, unquoted(line, separator), []
+
+
+def unquoted(line: str, separator: str) -> list[str]:
+    """Return a line's cells, with any quotes as part of them."""
+    return line.split(None if separator == SPACES else separator) or [""]
 
 
 def split_regular(lines: Sequence[str], separator: str, width: int) -> list[str] | None:
@@ -69,6 +89,12 @@ def is_value(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None or is_date(cell)
 
 
+def mostly(kind: Callable[[str], bool], column: Iterable[str]) -> bool:
+    """Tell whether at least half of a column's filled cells are of a kind."""
+    filled = list(filter(None, column))
+    return bool(filled) and 2 * sum(map(kind, filled)) >= len(filled)
+
+
 def is_comment(cells: list[str], separator: str, width: int) -> bool:
     """Tell whether a row is "# " and prose. A name such as `#x` is not."""
     if separator == SPACES:
@@ -81,25 +107,22 @@ def word(title: str) -> str:
     return re.sub(r"[\s_.#@-]", "", _UNIT.sub("", title[:200])).casefold()
 
 
-def _quoted(number: int, line: str, rest: Iterator[Line], separator: str) -> list[str]:
+def _quoted(line: str, rest: Iterator[str], separator: str) -> list[str] | None:
     if len(separator) > 1:  # MovieLens's "::", which has no quoting
         return line.split(separator)
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
-    lines = chain([line + "\n"], (more + "\n" for _, more in rest))
+    lines = chain([line + "\n"], rest)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         return next(reader) or [""]
     except csv.Error as error:
         if reader.line_num > 1 or "expected after" not in str(error):
-            raise InputError(
-                f'line {number}: a quote (") opens a cell and is not closed; '
-                'close it, and write a quote inside a cell as ""'
-            ) from None
+            return None
     # Text follows a closing quote: padding, or a file whose quotes are only part of its names.
     if separator in ("\t", ONE_COLUMN) and not re.search(r'" +(\t|$)', line):
         return line.split(separator)
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
-        raise InputError(f"line {number}: a quoted cell is too long") from None
+        return None

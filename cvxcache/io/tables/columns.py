@@ -27,20 +27,22 @@ class Columns:
     def __init__(
         self, sheet: Sheet, titles: Mapping[str, Collection[str]], chosen: Mapping[str, Choice]
     ) -> None:
-        self._sheet, self._titles = sheet, titles
+        self.sheet, self._titles = sheet, titles
         self._words = [word(title) for title in sheet.layout.header]
         self.found: dict[str, int] = {}
         for key, choice in chosen.items():
-            if choice is not None:
+            if choice:
                 self.found[key] = self._chosen(key, choice)
 
     def free(self) -> list[int]:
         """Return the columns that play no part yet."""
-        return [at for at in range(self._sheet.layout.width) if at not in self.found.values()]
+        return [at for at in range(self.sheet.layout.width) if at not in self.found.values()]
 
     def titled(self, key: str) -> list[int]:
-        """Return the free columns whose title is `key` itself, or else a usual word for it."""
+        """Return the free columns for `key`: the format's own, one of that title, or the usual."""
         free = self.free() if self._words else []
+        if (own := self.sheet.layout.roles.get(key)) in free:
+            return [own]
         exact = [at for at in free if self._words[at] == key]
         return exact or [at for at in free if self._words[at] in self._titles[key]]
 
@@ -61,21 +63,21 @@ class Columns:
 
     def listing(self) -> str:
         """Return the columns as a message lists them, with a cell from each."""
-        layout = self._sheet.layout
+        layout = self.sheet.layout
         example = layout.example + [""] * layout.width
         parts = [
-            f"{at + 1}{f' {self._sheet.title(at)}' if layout.header else ''} ({example[at][:24]!r})"
+            f"{at + 1}{f' {self.sheet.title(at)}' if layout.header else ''} ({example[at][:24]!r})"
             for at in range(min(layout.width, 30))
         ]
         return ", ".join(parts) + (", ..." if layout.width > 30 else "")
 
     def _chosen(self, key: str, choice: str | int) -> int:
-        header = self._sheet.layout.header
+        header = self.sheet.layout.header
         matches = [at for at, title in enumerate(header) if title == choice]
         if isinstance(choice, str) and not matches:
             matches = [at for at, title in enumerate(self._words) if title == word(choice)]
             choice = int(choice) if choice.isdecimal() and len(choice) < 10 else choice
-        if not matches and isinstance(choice, int) and 1 <= choice <= self._sheet.layout.width:
+        if not matches and isinstance(choice, int) and 1 <= choice <= self.sheet.layout.width:
             matches = [choice - 1]
         if len(matches) > 1:
             raise InputError(

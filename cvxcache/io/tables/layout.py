@@ -1,14 +1,15 @@
 """How a table is laid out, judged from its first lines: the separator, the header, the data."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 from cvxcache.core.errors import InputError
 from cvxcache.io.tables import cells
 from cvxcache.io.tables.cells import ONE_COLUMN, SPACES
-from cvxcache.io.tables.sample import Sample, likeliest
+from cvxcache.io.tables.sample import SEPARATORS, Sample, likeliest
 from cvxcache.io.text import Remark
+from cvxcache.schema.tables import FileFormat
 
 _NAMED = {"tab": "\t", "space": SPACES, "none": ONE_COLUMN}
 _NOT_A_TABLE = re.compile(
@@ -32,39 +33,43 @@ class Layout:
         The columns, from 0, that hold numbers or dates, and those that hold dates.
     example
         A row of data.
+    roles
+        By key, such as `item`, the column that the format itself gives that part.
     """
 
-    separator: str
     width: int
     header: list[str]
-    start: int
-    skipped: int
     values: list[int]
     dates: list[int]
     example: list[str]
+    roles: Mapping[str, int] = field(default_factory=dict)
+    separator: str = ""
+    start: int = 1
+    skipped: int = 0
+
+
+def separators(form: FileFormat) -> tuple[str, ...]:
+    """Return the separator that the user gave, or else all that a table may have."""
+    return (_NAMED.get(form.separator, form.separator),) if form.separator else SEPARATORS
 
 
 def find_layout(
-    head: list[str],
-    words: Collection[str],
-    *,
-    separator: str | None,
-    header: bool | int | None,
-    remark: Remark,
+    head: list[str], words: Collection[str], form: FileFormat, remark: Remark
 ) -> Layout:
     """Return the layout of the lines `head`. `words` are the titles that mark a header."""
     if head and (other := _NOT_A_TABLE.match(head[0])):
-        raise InputError(f"is {other.lastgroup}, not a table; save its rows as CSV")
+        raise InputError(f"is {other.lastgroup}, not a table; save its rows as CSV or JSON Lines")
+    separator, quotes = form.separator, form.quotes is not False
     told = re.match(r'"?sep=(.)', head[0]) if head else None
     if told:
         head, separator = ["", *head[1:]], separator or told[1]
     if separator:
-        sample = Sample(head, _NAMED.get(separator, separator), words)
+        sample = Sample(head, _NAMED.get(separator, separator), words, quotes)
     else:
-        sample = likeliest(head, words)
+        sample = likeliest(head, words, quotes)
     if not sample.rows:
         raise InputError("is empty")
-    at = sample.header(header, remark)
+    at = sample.header(form.header, remark)
     titles = [] if at is None else sample.rows[at][1]
     if titles[:1] == ["#"] and sample.separator == SPACES and len(titles) > sample.width:
         titles = titles[1:]

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from itertools import pairwise
 
 from cvxcache.core.errors import InputError
@@ -11,7 +10,7 @@ from cvxcache.io.tables import cells
 from cvxcache.io.tables.cells import ONE_COLUMN, SPACES, Row
 from cvxcache.io.text import Remark
 
-_SEPARATORS = ("\t", ";", ",", "|", "::", SPACES)
+SEPARATORS = ("\t", ";", ",", "|", "::", SPACES)
 _MOST_TITLES = 50
 _JUDGED_COLUMNS = 100
 _ID_TITLE = re.compile(r"[A-Za-z_]{1,30}(?:_id|_ID|_name|_key)")
@@ -21,16 +20,19 @@ _UNITS = re.compile(r"|-|[(\[].*[)\]]|[kKMG]?(?:B|bytes?|bits?)|[mu]?s|seconds|k
 class Sample:
     """The first lines as one separator would split them. The later ones are taken to be data."""
 
-    def __init__(self, head: list[str], separator: str, words: Collection[str]) -> None:
+    def __init__(
+        self, head: list[str], separator: str, words: Collection[str], quotes: bool
+    ) -> None:
         self.separator, self.words = separator, words
         self.rows: list[Row] = []
         divided = []
-        with suppress(InputError):  # a quoted cell may run on past the sample
-            for number, raw in cells.split(enumerate(head, 1), separator):
-                if row := cells.trimmed(raw):
-                    self.rows.append((number, row))
-                    if not head[number - 1].startswith("# "):
-                        divided.append((row, len(raw) > 1))
+        for number, raw, _ in cells.split(enumerate(head, 1), separator, quotes=quotes):
+            if raw is None:  # its quote may close past the sample
+                raw = cells.unquoted(head[number - 1], separator)
+            if row := cells.trimmed(raw):
+                self.rows.append((number, row))
+                if not head[number - 1].startswith("# "):
+                    divided.append((row, len(raw) > 1))
         later = divided[min(len(divided) // 2, _MOST_TITLES) :]
         self.body = [row for row, _ in later]
         widths = Counter(map(len, self.body))
@@ -48,12 +50,11 @@ class Sample:
 
     def columns_of(self, kind: Callable[[str], bool]) -> list[int]:
         """Return the columns in which at least half of the filled cells are of a kind."""
-        found = []
-        for column in range(min(self.width, _JUDGED_COLUMNS)):
-            filled = [row[column] for row in self.body if len(row) > column and row[column]]
-            if filled and 2 * sum(map(kind, filled)) >= len(filled):
-                found.append(column)
-        return found
+        return [
+            column
+            for column in range(min(self.width, _JUDGED_COLUMNS))
+            if cells.mostly(kind, [row[column] for row in self.body if len(row) > column])
+        ]
 
     def known_header(self) -> int | None:
         """Return the row with the most familiar titles, of those that could be the header."""
@@ -146,11 +147,11 @@ class Sample:
         return wordy and not all(map(_UNITS.fullmatch, row))
 
 
-def likeliest(head: list[str], words: Collection[str]) -> Sample:
+def likeliest(head: list[str], words: Collection[str], quotes: bool) -> Sample:
     """Return the sample of the separator with the most evidence, or that of one column."""
-    single = Sample(head, ONE_COLUMN, words)
-    present = [mark for mark in _SEPARATORS if any(mark in line for line in head)]
-    samples = [Sample(head, mark, words) for mark in present]
+    single = Sample(head, ONE_COLUMN, words, quotes)
+    present = [mark for mark in SEPARATORS if any(mark in line for line in head)]
+    samples = [Sample(head, mark, words, quotes) for mark in present]
 
     def evidence(sample: Sample) -> tuple[int, ...]:
         rare_in_text = sample.separator in "\t;" and bool(sample.values)

@@ -1,7 +1,6 @@
-"""A table read once from top to bottom, a batch of rows at a time."""
+"""A table of any format, read once from top to bottom, a batch of rows at a time."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 import numpy as np
@@ -9,84 +8,50 @@ import numpy as np
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
-from cvxcache.core.storage import PathLike
 from cvxcache.io.tables import cells
-from cvxcache.io.tables.batch import Batch
-from cvxcache.io.tables.layout import find_layout
+from cvxcache.io.tables.batch import ROWS, Batch
+from cvxcache.io.tables.layout import Layout
+from cvxcache.io.tables.notes import Notes
 from cvxcache.io.tables.numbers import marks_of, parse_numbers
-from cvxcache.io.text import Remark, lines_of, open_text
-from cvxcache.schema.tables import FileFormat
 
-_HEAD_LINES = 300
-_HEAD_CHARACTERS = 1_000_000
-_BATCH = 4096
-_CELLS = 1_000_000
-_TOTALS = ("total", "totals", "grandtotal", "sum")
+_JUDGED_ROWS = 100
 
 
 class Sheet:
-    """An open table. `open_sheet` makes one."""
+    """An open table. `mark` is its decimal mark, where that is known."""
 
     def __init__(
-        self, lines: Iterator[str], words: Collection[str], form: FileFormat, remark: Remark
+        self, layout: Layout, batches: Iterator[Batch], notes: Notes, mark: str | None
     ) -> None:
-        head, filled, size = [], 0, 0
-        for line in lines:
-            head.append(line)
-            filled, size = filled + bool(line), size + len(line) + 1
-            if filled >= _HEAD_LINES or (size > _HEAD_CHARACTERS and (filled > 2 or not line)):
-                break
-        self.layout = find_layout(
-            head, words, separator=form.separator, header=form.header, remark=remark
-        )
-        self.remark = remark
-        self._lines = islice(enumerate(chain(head, lines), 1), self.layout.start - 1, None)
-        self._mark: str | None = form.decimal
-        self._cut_number: tuple[int, str] | None = None
-        self._noted: dict[str, tuple[int, int]] = {}
-        if self.layout.skipped:
-            remark(f"skipped {plural(self.layout.skipped, 'title row')} above the data")
+        self.layout, self.notes, self.remark = layout, notes, notes.remark
+        self._batches, self._mark = batches, mark
 
     def title(self, column: int) -> str:
         """Return how a message names a column."""
         header = self.layout.header
         return repr(header[column][:40]) if header and header[column] else str(column + 1)
 
-    def note(self, what: str, line: int, count: int = 1) -> None:
-        """Count rows for a remark, `what`, in which {} stands for their number."""
-        total, first = self._noted.get(what, (0, line))
-        self._noted[what] = total + count, first
-
-    def report(self) -> None:
-        """Make the remarks that `note` has counted."""
-        for what, (count, line) in self._noted.items():
-            place = f"line {line}" if count == 1 else f"the first on line {line}"
-            self.remark(f"{what.format(plural(count, 'row'))} ({place})")
-
     def batches(self) -> Iterator[Batch]:
-        """Yield the data, without blank rows, comments, repeated headers and a last total."""
-        held = None
-        while chunk := list(islice(self._lines, max(1, min(_BATCH, _CELLS // self.layout.width)))):
-            if batch := self._regular(chunk) or self._irregular(chunk):
-                if held:
-                    yield held
-                held = batch
-        if held and self._ends_in_total(held):
-            self.note("skipped {} of totals", held.lines[-1])
-            held = held.only(range(len(held) - 1))
-        if held:
-            yield held
+        """Yield the data."""
+        for batch in filter(None, self._batches):
+            self.notes.rows += len(batch)
+            yield batch
+        self.notes.require_sound()
 
     def whole(self) -> Batch:
         """Return all the data at once."""
-        whole = Batch(self.layout.width, [], [])
+        lines: list[int] = []
+        columns: list[list[str]] = [[] for _ in range(self.layout.width)]
+        split_numbers: dict[int, str] = {}
         for batch in self.batches():
-            whole.lines.extend(batch.lines)
-            whole.cells.extend(batch.cells)
-            require_memory(200 * len(whole.cells), "the table", "use fewer rows")
-        if not whole:
+            lines += batch.lines
+            split_numbers |= batch.split_numbers
+            for index, column in enumerate(columns):
+                column += batch.fetch(index)
+            require_memory(200 * len(lines) * len(columns), "the table", "use fewer rows")
+        if not lines:
             raise InputError("has no rows of data")
-        return whole
+        return Batch(len(columns), lines, columns.__getitem__, split_numbers)
 
     def numbers(
         self,
@@ -95,37 +60,45 @@ class Sheet:
         *,
         amounts: bool = False,
         optional: Collection[int] = (),
+        faults: dict[int, str] | None = None,
     ) -> Array:
         """Return columns as finite numbers, of shape (column, row).
 
         `amounts` are counts and sizes: never negative, and apt to have thousands marked.
-        An `optional` column has NaN where a cell is empty or says so.
+        An `optional` column has NaN where a cell is empty or says so. Any other cell is an
+        error, unless `faults` is given to take the message, by row.
         """
-        if self._cut_number and self.layout.width - 1 in columns:
-            line, number = self._cut_number
-            raise InputError(
-                f"line {line}: {number[:60]!r} may be one number or several cells; put quotes "
-                "around a number with a comma in it, or give each column a title"
-            )
         texts = [cell for column in columns for cell in batch.column(column)]
+        found = {} if faults is None else faults
 
-        def refuse(at: int, reason: str) -> InputError:
+        def message(at: int, reason: str) -> str:
             column, row = divmod(at, len(batch))
-            place = f"line {batch.lines[row]}, column {self.title(columns[column])}"
-            cell = repr(texts[at][:60]) if texts[at] else "an empty cell"
-            return InputError(f"{place}: {cell} {reason}")
+            place = f"{self.notes.place(batch.lines[row])}, column {self.title(columns[column])}"
+            return f"{place}: {repr(texts[at][:60]) if texts[at] else 'an empty cell'} {reason}"
 
+        if batch.split_numbers and self.layout.width - 1 in columns:
+            for row, line in enumerate(batch.lines):
+                if number := batch.split_numbers.get(line):
+                    found[row] = (
+                        f"line {line}: {number[:60]!r} may be one number or several cells; put "
+                        "quotes around a number with a comma in it, or give each column a title"
+                    )
         if self._mark is None and (unsure := self._settle_mark(texts, amounts)) is not None:
-            raise refuse(unsure, 'may mark decimals or thousands; set decimal = "." or ","')
+            reason = 'may mark decimals or thousands; set decimal = "." or ","'
+            raise InputError(message(unsure, reason))
         values = parse_numbers(texts, self._mark or ".")
-        for at in map(int, np.flatnonzero(~np.isfinite(values))):
+        for at in np.flatnonzero(~np.isfinite(values) | (amounts & (values < 0))).tolist():
             if columns[at // len(batch)] in optional and texts[at].lower() in cells.MISSING:
                 continue
+            kind = "is negative" if np.isfinite(values[at]) else "is not a finite number"
+            reason = f"{kind}; correct it, or remove the row"
             if self._mark and marks_of(texts[at]) == [",."[self._mark == ","]]:
-                raise refuse(at, f'does not have "{self._mark}" as its decimal mark, as others do')
-            raise refuse(at, "is not a finite number; correct it, or remove the row")
-        if amounts and (values < 0).any():
-            raise refuse(int(np.argmax(values < 0)), "is negative; correct it, or remove the row")
+                reason = f'does not have "{self._mark}" as its decimal mark, as others do'
+            found.setdefault(at % len(batch), message(at, reason))
+            if faults is None:
+                break
+        if found and faults is None:
+            raise InputError(next(iter(found.values())))
         return values.reshape(len(columns), len(batch))
 
     def _settle_mark(self, texts: list[str], amounts: bool) -> int | None:
@@ -144,58 +117,32 @@ class Sheet:
                 doubtful = at
         return doubtful
 
-    def _regular(self, chunk: list[cells.Line]) -> Batch | None:
-        """Return the batch at once, unless one of its rows needs a closer look."""
-        layout = self.layout
-        found = cells.split_regular([line for _, line in chunk], layout.separator, layout.width)
-        if found is None:
-            return None
-        batch = Batch(layout.width, list(range(chunk[0][0], chunk[-1][0] + 1)), found)
-        firsts = batch.column(0)
-        if "" in firsts or "#" in "".join(firsts) or (layout.header or [""])[0] in firsts:
-            return None
-        return batch
 
-    def _irregular(self, chunk: list[cells.Line]) -> Batch:
-        layout = self.layout
-        batch = Batch(layout.width, [], [])
-        for line, raw in cells.split(chunk, layout.separator, self._lines):
-            if not (row := cells.trimmed(raw)):
-                continue
-            if cells.is_comment(row, layout.separator, layout.width):
-                self.note("skipped {} of comment", line)
-            elif row == layout.header:
-                self.note("skipped {} repeating the header", line)
-            else:
-                if len(raw) < layout.width:
-                    self.note(f"found fewer than {layout.width} cells in {{}}", line)
-                elif len(row) > layout.width:
-                    self.note(f"ignored the cells past column {layout.width} in {{}}", line)
-                    if layout.separator == "," and row[layout.width][:1].isdecimal():
-                        self._cut_number = line, ",".join(row[layout.width - 1 :])
-                batch.lines.append(line)
-                batch.cells.extend(row[: layout.width] + [""] * (layout.width - len(row)))
-        return batch
-
-    def _ends_in_total(self, batch: Batch) -> bool:
-        if batch.width == 1 or batch.lines[-1] == self.layout.start:
-            return False
-        last = batch.row(len(batch) - 1)
-        column, cell = next(((at, cell) for at, cell in enumerate(last) if cell), (0, ""))
-        return cells.word(cell.rstrip(":")) in _TOTALS and batch.column(column).count(cell) == 1
+def titled_sheet(
+    header: Sequence[str],
+    batches: Iterator[Batch],
+    notes: Notes,
+    roles: Mapping[str, str] | None = None,
+) -> Sheet:
+    """Return the sheet of a format that names its columns. `roles` gives titles by key."""
+    first = next(filter(None, batches), None)
+    if first is None:
+        notes.require_sound()
+        raise InputError("has no rows of data")
+    sample = [first.column(at)[:_JUDGED_ROWS] for at in range(len(header))]
+    layout = Layout(
+        width=len(header),
+        header=list(header),
+        values=[at for at, column in enumerate(sample) if cells.mostly(cells.is_value, column)],
+        dates=[at for at, column in enumerate(sample) if cells.mostly(cells.is_date, column)],
+        example=[next(filter(None, column), "") for column in sample],
+        roles={key: header.index(title) for key, title in (roles or {}).items() if title in header},
+    )
+    return Sheet(layout, chain([first], batches), notes, ".")
 
 
-@contextmanager
-def open_sheet(
-    path: PathLike, words: Collection[str], form: FileFormat, remark: Remark
-) -> Iterator[Sheet]:
-    """Open a table whose header, if it has one, is likely to hold some of `words`."""
-    with open_text(path, encoding=form.encoding, remark=remark) as blocks:
-        sheet = Sheet(lines_of(blocks), words, form, remark)
-        yield sheet
-        sheet.report()
-
-
-def plural(count: int, noun: str) -> str:
-    """Return "1 row" or "2,000 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def chunks(lines: Iterator[str]) -> Iterator[tuple[range, list[str]]]:
+    """Yield a batch's worth of lines at a time, with their numbers."""
+    start = 1
+    while chunk := list(islice(lines, ROWS)):
+        yield range(start, start := start + len(chunk)), chunk

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
+from cvxcache.io.tables.cells import is_date
 from cvxcache.io.tables.numbers import parse_numbers
 
 _EPOCH = datetime(1970, 1, 1)
@@ -33,6 +34,7 @@ class Clock:
     def __init__(self, pattern: str | None) -> None:
         self._stated = pattern is not None
         self._parse = _parser(pattern) if pattern else None
+        self._searches = 3  # for a format; each is slow, and damaged cells fit none
 
     def seconds(self, cells: Sequence[str]) -> Array:
         """Return each cell in seconds, with NaN for each that is not a time."""
@@ -47,7 +49,8 @@ class Clock:
         return times
 
     def _others(self, cells: Sequence[str]) -> Array:
-        self._parse = self._parse or _only_format(cells)
+        if self._parse is None and self._searches and any(cells):
+            self._parse, self._searches = _only_format(cells), self._searches - 1
         if self._parse is None:
             return np.full(len(cells), np.nan)
         return np.fromiter(map(self._parse, cells), float, len(cells))
@@ -89,16 +92,15 @@ def _parser(pattern: str) -> Callable[[str], float]:
 
 def _only_format(cells: Sequence[str]) -> Callable[[str], float] | None:
     cells = [cell for cell in cells if cell]
-    if not cells:
-        return None
+    typical = next((cell for cell in cells[len(cells) // 2 :] if is_date(cell)), cells[0])
     patterns = [*_DATES, *_CLOCKS[1:]]
     patterns += [date + join + clock for date in _DATES for join in _JOINS for clock in _CLOCKS[1:]]
-    fitting = [pattern for pattern in patterns if not np.isnan(_formatted(pattern, cells[0]))]
+    fitting = [pattern for pattern in patterns if not np.isnan(_formatted(pattern, typical))]
     misses = {pattern: np.isnan([*map(_parser(pattern), cells)]).sum() for pattern in fitting}
     best = [pattern for pattern in fitting if misses[pattern] == min(misses.values())]
     if len(best) > 1 and "%m" in best[0]:
         raise InputError(
-            f"{cells[0]!r} may have the day or the month first; "
+            f"{typical!r} may have the day or the month first; "
             f'set time_format = "{best[0]}" or "{best[1]}"'
         )
     return _parser(best[0]) if best else None
