@@ -59,7 +59,7 @@ def read_isolated(read: Callable[..., T], path: Path, *arguments: Any, remedy: s
         raise fault
     if fault is not None:
         raise InputError(f"is damaged or too large ({fault}); {remedy}")
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def _submit(*call: Any) -> Any:

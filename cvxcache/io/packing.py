@@ -24,7 +24,9 @@ ALWAYS_UNPACKED = 256e6
 GREATEST_RATIO = 2000
 
 _BUFFER = 1 << 16
-_LONG_WINDOWS = {zstd.DecompressionParameter.window_log_max: 31 if sys.maxsize > 2**32 else 30}
+_LONG_WINDOWS: dict[int, int] = {
+    zstd.DecompressionParameter.window_log_max: 31 if sys.maxsize > 2**32 else 30
+}
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,

@@ -16,7 +16,8 @@ _SECTION = re.compile(r"(Nodes|Edges): *+\( *+(\d{1,12}) *+\)")
 
 def rocketfuel(text: str, remark: Remark) -> Parsed:
     """Read a .cch map: a line for each router, with its neighbours. It gives no delays."""
-    parsed, pairs, outside = Parsed({}, []), {}, 0
+    parsed, outside = Parsed({}, []), 0
+    pairs: dict[frozenset[str], tuple[str, str]] = {}
     for at, whole in enumerate(text.split("\n"), 1):
         line = " ".join(whole.partition("#")[0].split())
         if re.match(r"-\d++ =", line):
@@ -54,7 +55,9 @@ def brite(text: str, remark: Remark) -> Parsed:
                     continue
                 length, delay, bandwidth = map(number, fields[3:6])
             known = {"delay": delay} if delay >= 0 else {}  # -1 between autonomous systems
-            parsed.links.append((*fields[1:3], {"length": length, "bandwidth": bandwidth} | known))
+            parsed.links.append(
+                (fields[1], fields[2], {"length": length, "bandwidth": bandwidth} | known)
+            )
     for name, count in {"Nodes": len(parsed.nodes), "Edges": len(parsed.links)}.items():
         if name not in promised:
             raise InputError(f"is BRITE with no {name} section; copy it again")
