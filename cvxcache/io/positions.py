@@ -12,6 +12,7 @@ from cvxcache.core.fields import Array
 from cvxcache.core.storage import PathLike
 from cvxcache.io.geojson import geojson
 from cvxcache.io.tables.batch import Batch
+from cvxcache.io.tables.cells import is_value
 from cvxcache.io.tables.columns import Columns, header_words, words
 from cvxcache.io.tables.opening import open_sheet
 from cvxcache.io.tables.sheet import Sheet
@@ -155,7 +156,7 @@ def _names(sheet: Sheet, columns: Columns, rows: Batch) -> tuple[str, ...] | Non
     stated = "name" in columns.found
     columns.infer("name")
     if "name" not in columns.found:
-        texts = [at for at in columns.free() if at not in sheet.layout.values]
+        texts = [at for at in columns.free() if not all(map(is_value, rows.column(at)))]
         texts = [at for at in texts if len(set(filter(None, rows.column(at)))) == len(rows)]
         rivals = columns.titled("name") or texts
         if len(rivals) != 1:

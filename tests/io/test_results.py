@@ -7,6 +7,7 @@ import pytest
 
 import cvxcache as cc
 from cvxcache.core.registry import definition, problem_names
+from cvxcache.core.storage import plain
 
 
 @pytest.fixture
@@ -66,3 +67,18 @@ def test_a_broken_file_is_refused(write, saved):
     for text, message in broken.items():
         with pytest.raises(cc.InputError, match=message):
             cc.load_result(write(text))
+
+
+def test_the_variables_of_an_unregistered_problem_are_arrays(write, saved):
+    variables = {
+        "power": np.array([[1.5, np.nan]]),
+        "rate": np.array(2.0),
+        "beam": np.array([1 + 2j, -3j]),
+        "gain": np.array(1j),
+    }
+    data = saved[1] | {"problem": "mine", "variables": plain(variables | {"cached": [["a"]]})}
+    loaded = cc.load_result(write(json.dumps(data))).variables
+    assert loaded["cached"] == (("a",),)
+    for name, array in variables.items():
+        assert type(loaded[name]) is np.ndarray
+        np.testing.assert_array_equal(loaded[name], array, strict=True)

@@ -50,7 +50,7 @@ class Notes:
         """Count a damaged row, which the caller then skips."""
         if not self.tolerant:
             raise InputError(message)
-        if line == self.cut and self.rows > 1:
+        if line == self.cut:
             self.note("skipped {} that the file's end cuts short", line)
             return
         self._damaged += 1

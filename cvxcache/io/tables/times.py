@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -21,12 +22,15 @@ _DATES = (
 )  # fmt: skip
 _CLOCKS = ("", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
 _JOINS = (" ", "T", ":")
+# The least and the greatest character at each place of a web server's time.
+_SERVER, _LAST_SERVER = b"00/Aaa/0000:00:00:00 +0000", b"39/Zzz/9999:29:59:69 -2959"
+_MONTHS = np.array(b"Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split())
 # Epoch times above each size are in nanoseconds, microseconds and milliseconds.
 _TICKS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
 
 
 class Clock:
-    """Reads ISO 8601, epoch numbers, or the one other format that fits the first dates seen.
+    """Reads ISO 8601, epochs, web servers' times, or the one format that fits the first dates.
 
     A time with no zone is UTC, so that the result does not depend on the machine.
     """
@@ -42,8 +46,8 @@ class Clock:
             return self._others(cells)
         with suppress(ValueError):
             return _from_ticks(np.fromiter(map(float, cells), float, len(cells)))
-        times = np.fromiter(map(_iso, cells), float, len(cells))
-        for parse in (_numbers, self._others):
+        times = _of_web_servers(cells)
+        for parse in (_isos, _numbers, self._others):
             if (rest := np.flatnonzero(np.isnan(times))).size:
                 times[rest] = parse([cells[at] for at in rest.tolist()])
         return times
@@ -64,6 +68,32 @@ def _from_ticks(numbers: Array) -> Array:
 def _numbers(cells: Sequence[str]) -> Array:
     numbers = parse_numbers(cells, ".")
     return _from_ticks(np.where(np.isnan(numbers), parse_numbers(cells, ","), numbers))
+
+
+def _of_web_servers(cells: Sequence[str]) -> Array:
+    """Read times like "01/Mar/2024:10:00:00 +0100", all at once, as `strptime` is slow."""
+    times = np.full(len(cells), np.nan)
+    fitting = np.fromiter(map(len, cells), np.intp, len(cells)) == len(_SERVER)
+    text = "".join(compress(cells, fitting.tolist())).encode("ascii", "replace")
+    letters = np.frombuffer(text, np.uint8).reshape(-1, len(_SERVER))
+    digits = letters.astype(np.int64) - ord("0")
+    sound = ((letters >= list(_SERVER)) & (letters <= list(_LAST_SERVER))).all(axis=1)
+    day, year, hour, minute, second, zone = (
+        digits[:, start:stop] @ 10 ** np.arange(stop - start)[::-1]
+        for start, stop in ((0, 2), (7, 11), (12, 14), (15, 17), (18, 20), (22, 26))
+    )
+    named = np.ascontiguousarray(letters[:, 3:6]).view("S3") == _MONTHS
+    months = (12 * (year - 1970) + named.argmax(axis=1)).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    sound &= named.any(axis=1) & (days.astype(months.dtype) == months) & (hour < 24)
+    ahead = np.where(letters[:, 21] == ord("-"), -1, 1) * (60 * (zone // 100) + zone % 100)
+    found = 60 * (60 * (24 * days.astype(np.int64) + hour) + minute - ahead) + second
+    times[fitting] = np.where(sound, found, np.nan)
+    return times
+
+
+def _isos(cells: Sequence[str]) -> Array:
+    return np.fromiter(map(_iso, cells), float, len(cells))
 
 
 def _seconds(moment: datetime) -> float:
