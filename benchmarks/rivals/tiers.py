@@ -17,10 +17,22 @@ from cvxcache.core.problem import Point
 from cvxcache.families.tiers.closed_form import block
 
 
-def compiled_ipopt(problem: Any, deadline: float) -> Callable[[], Answer]:
-    """Return a solve by IPOPT of the objective as it stands, with its derivatives built."""
+def compiled_ipopt(
+    problem: Any,
+    deadline: float,
+    start: Point | None = None,
+    *,
+    floor: float = 0.0,
+    once: bool = False,
+) -> Callable[[], Answer]:
+    """Return a solve by IPOPT of the objective as it stands, with its derivatives built.
+
+    No chance is below `floor`. With `once`, a file's chances sum to at most 1 over the tiers.
+    """
     program = Ipopt()
-    rows = [_row(program, start) for start in problem.start()["placement"]]
+    rows = [_row(program, row, floor) for row in (start or problem.start())["placement"]]
+    if once:
+        program.require(sum(rows), most=1)
     success = sum(_served(problem, rows))
     return program.compiled(_gain(problem, program, success), partial(_read, problem), deadline)
 
@@ -114,8 +126,8 @@ def on_counts(solver: Solver, problem: Any, deadline: float) -> Answer:
     return solver(problem.with_popularity(sum(problem.observations())), deadline)
 
 
-def _row(program: Program, start: Array) -> Any:
-    row, total = program.variable(start, 0, 1), round(start.sum())
+def _row(program: Program, start: Array, floor: float = 0.0) -> Any:
+    row, total = program.variable(start, floor, 1), round(start.sum())
     program.require(program.times(np.ones(start.size), row), total, total)
     return row
 

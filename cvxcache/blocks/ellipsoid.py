@@ -9,15 +9,21 @@ from cvxcache.core.fields import Array
 
 
 def minimise_convex(
-    function: Callable[[Array], tuple[float, Array]], radius: Array, tolerance: float
+    function: Callable[[Array], tuple[float, Array]],
+    radius: Array,
+    tolerance: float,
+    *,
+    centre: Array | None = None,
+    enough: float = -math.inf,
 ) -> Array:
-    """Return a minimiser within relative `tolerance`, given that one lies in the box ±`radius`.
+    """Return a minimiser within relative `tolerance`, given one in the box `centre` ± `radius`.
 
     `function` returns its value and a subgradient. The ellipsoid is kept as a square-root
-    factor, so it stays positive definite, and cuts are deep.
+    factor, so it stays positive definite, and cuts are deep. The search also ends at any value
+    that is no more than `enough`.
     """
     n = radius.size
-    centre, axes = np.zeros(n), np.diag(radius * math.sqrt(n))
+    centre, axes = np.zeros(n) if centre is None else centre, np.diag(radius * math.sqrt(n))
     best, least, floor = centre, math.inf, -math.inf
     for _ in range(100 * n * (n + 1)):
         value, gradient = function(centre)
@@ -26,7 +32,7 @@ def minimise_convex(
         normal = gradient @ axes
         reach = math.sqrt(normal @ normal)
         floor = max(floor, value - reach)
-        if least - floor <= tolerance * abs(least):
+        if least - floor <= tolerance * abs(least) or least <= enough:
             break
         depth = (value - least) / reach
         normal /= reach

@@ -25,3 +25,16 @@ def systematic_sample(marginals: Array, offsets: Array) -> Array:
     # Rounding in the running sum must neither repeat an item nor run off the end.
     lead = np.minimum(np.maximum.accumulate(picked - teeth, axis=1), support.size - count)
     return support[lead + teeth]
+
+
+def sample_sets(marginals: Array, offsets: Array, sizes: Array | None = None) -> list[Array]:
+    """Return a set of indices for each offset, where the marginals may have any sum.
+
+    A set's count is that sum, rounded up or down. The items are laid out in order of their
+    `sizes`, so a set's size differs from the mean by less than the largest item drawn at random.
+    """
+    order = np.arange(marginals.size) if sizes is None else np.argsort(sizes, kind="stable")
+    total = float(marginals.sum())
+    blank = max(np.ceil(total - 1e-7 * max(total, 1)) - total, 0.0)  # stands for "no item"
+    picked = systematic_sample(np.append(marginals[order], blank * (blank > 1e-7)), offsets)
+    return [np.sort(order[row[row < order.size]]) for row in picked]

@@ -50,7 +50,7 @@ def slsqp(model, low, penalty=lambda x: 0.0):
 def test_a_floor_matches_a_general_solver_and_keeps_a_valid_bound(small_tiers):
     result = cc.solve(cc.extend(small_tiers, constraints=floor(0.1)))
     assert result.objective == pytest.approx(slsqp(small_tiers, 0.1), rel=1e-6)
-    assert result.bound == cc.solve(small_tiers).bound and "may be loose" in result.notes[-1]
+    assert result.gap < 1e-3 and result.bound < cc.solve(small_tiers).objective
 
 
 def test_a_term_counts_in_the_objective_and_voids_the_bound(small_tiers):
@@ -76,8 +76,12 @@ def test_every_problem_respects_a_cap(name, variable, share):
     assert capped.decode(result.variables)[variable].max() == pytest.approx(cap, rel=0.05)
     assert cc.check(capped, result.variables, best=False).feasible
     assert not cc.check(capped, free.variables, best=False).feasible
+
+
+def test_the_closed_forms_refuse_what_they_cannot_reach(small_tiers):
+    ball = {"ball": lambda v: cp.sum_squares(v["placement"]) <= 4}
     with pytest.raises(cc.InputError, match="closed-form engine ignores the added"):
-        cc.solve(capped, engine="closed-form")
+        cc.solve(cc.extend(small_tiers, constraints=ball), engine="closed-form")
 
 
 def test_a_constrained_game_ends_where_no_player_gains_alone():

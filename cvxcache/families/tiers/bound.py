@@ -1,6 +1,9 @@
 """The global bound, by pricing cache space, and the placements that the best prices suggest.
 
 For any prices ν, optimum ≤ ν·K + Σ_n max over the unit cube of (a_n v(t) - ν·t).
+
+Where slots may stay empty, a negative price earns nothing. A file of size s pays s·ν, so files
+choose by popularity per bit. Limits that all files share put a smaller polytope for the cube.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,19 +15,29 @@ from cvxcache.blocks.ellipsoid import minimise_convex
 from cvxcache.core.fields import Array
 from cvxcache.families.tiers.envelope import Envelope
 from cvxcache.families.tiers.model import TierProblem
+from cvxcache.families.tiers.region import Region
 
 MOST_TIERS = 8
 """The cube has M·2^(M-1) edges, so there is no bound for more tiers than this."""
+
+GOLDEN_STEP = (5**0.5 - 1) / 2
+"""Steps of this size round a circle of length 1 share any run of files out evenly."""
 
 
 def reported_prices(model: TierProblem, prices: Array) -> list[float | None]:
     """Return each tier's price, or None where an empty or all-holding cache has a whole range."""
     known = (model.stored > 0) & (model.stored < model.popularity.size)
+    prices = (prices if model.region.exact else np.maximum(prices, 0)) / model.units
     return [float(price) if one else None for price, one in zip(prices, known, strict=True)]
 
 
+def unused(region: Region, prices: Array, used: Array) -> Array:
+    """Return the dual's subgradient. A cache that need not be full is empty at a negative price."""
+    return region.total * (region.exact | (prices >= 0)) - used
+
+
 class Dual:
-    """The Lagrangian dual of (8) for a model's popularity, minimised over the prices.
+    """The Lagrangian dual of (8) over a region whose files are `alike`, at its least.
 
     `check_time` is called at each evaluation, and may raise to end the search.
 
@@ -38,12 +51,15 @@ class Dual:
 
     def __init__(self, model: TierProblem, check_time: Callable[[], None] = lambda: None) -> None:
         self._model = model
-        self._order = np.argsort(model.popularity, kind="stable")
-        self._sorted = model.popularity[self._order]
+        sizes = np.broadcast_to(model.region.weights[0], model.popularity.shape)
+        self._order = np.argsort(model.popularity / sizes, kind="stable")
+        self._sorted = (model.popularity / sizes)[self._order]
         # Summed from the most popular, so that the few files that are cached lose no digits.
-        self._above = np.append(np.cumsum(self._sorted[::-1])[::-1], 0.0)
+        self._above, self._volume = (
+            np.append(np.cumsum(x[self._order[::-1]])[::-1], 0.0) for x in (model.popularity, sizes)
+        )
         coarse, fine = (256, 4096) if model.cache.size <= 4 else (48, 1024)
-        self._envelope = Envelope(model.success, coarse)
+        self._envelope = Envelope.of(model.success, model.region, coarse)
         self._tried: list[tuple[Array, float, Array]] = []
 
         def evaluate(prices: Array) -> tuple[float, Array]:
@@ -53,9 +69,9 @@ class Dual:
             return value, slack
 
         self.prices = minimise_convex(evaluate, self._price_limits(), tolerance=1e-8)
-        value, _ = self._lagrangian(Envelope(model.success, fine), self.prices)
+        value, _ = self._lagrangian(Envelope.of(model.success, model.region, fine), self.prices)
         rounding = 1e-10 * abs(value) + 1e-13 * self._sorted.size * np.abs(self.prices).sum()
-        self.bound = value + rounding if model.stored.any() else 0.0
+        self.bound = value + rounding if model.region.total.any() else 0.0
 
     def placements(self, rng: np.random.Generator) -> Iterator[Array]:
         """Yield nearly feasible placements, without end.
@@ -65,7 +81,8 @@ class Dual:
         popularity; then comes the mixture itself, and then random shares.
         """
         weights, prices = self._mixture()
-        chosen = np.array([np.repeat(*self._choose(self._envelope, p)[:2]) for p in prices])
+        choices = (self._choose(self._envelope, p) for p in prices)
+        chosen = np.array([np.repeat(corners, np.diff(cuts)) for corners, cuts in choices])
         _, first, group, size = np.unique(
             self._sorted, return_index=True, return_inverse=True, return_counts=True
         )
@@ -83,16 +100,17 @@ class Dual:
         while True:
             yield shared_out(rng.random(files.size))
 
-    def _choose(self, envelope: Envelope, prices: Array) -> tuple[Array, Array, Array]:
-        """Return the chosen corners, and the number and the total popularity of their files."""
+    def _choose(self, envelope: Envelope, prices: Array) -> tuple[Array, Array]:
+        """Return the chosen corners, and the ranks between which files take each."""
         chosen, breaks = envelope.choices(prices)
         cuts = np.concatenate([[0], np.searchsorted(self._sorted, breaks), [self._sorted.size]])
-        return chosen, np.diff(cuts), -np.diff(self._above[cuts])
+        return chosen, cuts
 
     def _lagrangian(self, envelope: Envelope, prices: Array) -> tuple[float, Array]:
         """Return the dual function and its subgradient, each cache's unused space."""
-        chosen, counts, mass = self._choose(envelope, prices)
-        slack = self._model.stored - envelope.corners[:, chosen] @ counts
+        chosen, cuts = self._choose(envelope, prices)
+        mass, volume = -np.diff(self._above[cuts]), -np.diff(self._volume[cuts])
+        slack = unused(self._model.region, prices, envelope.corners[:, chosen] @ volume)
         return float(mass @ envelope.heights[chosen] + prices @ slack), slack
 
     def _price_limits(self) -> Array:
@@ -100,7 +118,9 @@ class Dual:
         success = self._model.success
         w, theta, c = success.share, success.slope, success.offset
         crowding = np.sum(np.minimum(1 / (4 * c), theta * w / c / c))
-        return 2 * self._sorted[-1] * w * np.maximum(1 / c, crowding)
+        limits = 2 * self._sorted[-1] * w * np.maximum(1 / c, crowding)
+        # Under a limit on each file, one tier must outbid the others.
+        return np.full(w.size, limits.sum()) if self._model.region.normals.size else limits
 
     def _mixture(self) -> tuple[Array, Array]:
         """Return weights on the prices tried whose maximisers fill the caches at least loss."""

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxcache.blocks.water_filling import water_fill
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.families.tiers.model import TierProblem
@@ -39,5 +38,5 @@ def maximise_surrogate(model: TierProblem, point: Point, tier: int | None = None
     placement = before.copy()
     for m in range(len(before)) if tier is None else [tier]:
         terms = block(model.success, model.popularity, before, m)
-        placement[m] = water_fill(*terms, model.stored[m])
+        placement[m] = model.region.fill(before, m, *terms)
     return {"placement": placement}

@@ -14,15 +14,41 @@ from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
 from cvxcache.core.subproblem import Formulation, Subproblem
 from cvxcache.families.tiers.model import TierProblem
+from cvxcache.families.tiers.region import Region
 
 T = TypeVar("T", bound=TierProblem)
 
 EQUATIONS = {"nonnegative": "Ye (4)", "at most one": "Ye (4)", "capacity": "Ye (5)"}
+ALL = slice(None)
 
 
-def placement_constraints(x: cp.Expression, stored: Array) -> dict[str, cp.Constraint]:
-    """Return (4) and (5) for the rows of `x`."""
-    return {"nonnegative": x >= 0, "at most one": x <= 1, "capacity": cp.sum(x, axis=1) == stored}
+def placement_constraints(
+    x: cp.Expression, region: Region, tiers: Array | slice = ALL
+) -> dict[str, cp.Constraint]:
+    """Return (4) and (5) for these tiers' rows `x`, and for all tiers the region's other rows."""
+    lower, upper = (np.broadcast_to(a[tiers], x.shape) for a in (region.lower, region.upper))
+    weights = region.weight_table[tiers]
+    constraints = capped(x, lower, upper, weights, region.total[tiers], exact=region.exact)
+    if region.has_rows:
+        flat, entries = region.flattened(), cp.vec(x, order="C")
+        if (equal := flat.equal).any():
+            constraints["added equalities"] = flat.rows[equal] @ entries == flat.limits[equal]
+        if not equal.all():
+            constraints["added limits"] = flat.rows[~equal] @ entries <= flat.limits[~equal]
+    return constraints
+
+
+def capped(
+    x: cp.Expression, lower: Any, upper: Any, weights: Any, total: Any, *, exact: bool
+) -> dict[str, cp.Constraint]:
+    """Return a box for `x`, and a weighted total for each of its rows."""
+    counted = isinstance(weights, np.ndarray) and np.all(weights == 1)
+    used = cp.sum(x if counted else cp.multiply(weights, x), axis=1)
+    return {
+        "nonnegative": x >= lower,
+        "at most one": x <= upper,
+        "capacity": used == total if exact else used <= total,
+    }
 
 
 def filling_coefficients(
@@ -47,9 +73,19 @@ def filling_coefficients(
     }
 
 
-def filling_formulation(c: Mapping[str, Any], stored: Array, scale: float) -> Formulation:
-    """Return the program of `filling_coefficients`, with one total for each row."""
+def filling_formulation(
+    c: Mapping[str, Any], model: TierProblem, scale: float, tiers: Array | slice = ALL
+) -> Formulation:
+    """Return the program of `filling_coefficients`, for these tiers' rows.
+
+    For a part of the files, `c` also holds their `total`, and any `lower`, `upper` and `weights`.
+    """
     x = cp.Variable(c["linear"].shape, name="placement")
+    if "total" in c:
+        lower, upper, weights = c.get("lower", 0), c.get("upper", 1), c.get("weights", np.ones(1))
+        constraints = capped(x, lower, upper, weights, c["total"], exact=model.region.exact)
+    else:
+        constraints = placement_constraints(x, model.region, tiers)
     ratio = cp.Variable(x.shape, name="ratio")  # at least u² / (1 - p u)
     u = 1 - x
     divisor = 1 - cp.multiply(c["bend"], u)
@@ -59,10 +95,10 @@ def filling_formulation(c: Mapping[str, Any], stored: Array, scale: float) -> Fo
             "linear part": cp.vdot(c["linear"], x) + c["constant"],
             "diminishing returns": -cp.vdot(c["curved"], ratio),
         },
-        constraints=placement_constraints(x, stored)
-        | {"ratio cone": cp.SOC(top, cp.vstack([left, right]), axis=0)},
+        constraints=constraints | {"ratio cone": cp.SOC(top, cp.vstack([left, right]), axis=0)},
         variables={"placement": x},
         scale=scale,
+        units={"capacity": model.units[tiers]},
         equations=EQUATIONS | dict.fromkeys(["linear part", "diminishing returns"], "Ye (14)"),
     )
 
@@ -102,7 +138,7 @@ class Filling(PlacementSubproblem[TierProblem]):
         return self._coefficients
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
-        return filling_formulation(c, self.model.stored, scale=1 / self._size)
+        return filling_formulation(c, self.model, scale=1 / self._size)
 
 
 class TierSurrogate(PlacementSubproblem[TierProblem]):
@@ -143,7 +179,7 @@ class TierSurrogate(PlacementSubproblem[TierProblem]):
         model = self.model
         worth = model.success.by_tier(np.eye(model.cache.size)).diagonal()[self.rows].max()
         form = filling_formulation(
-            c, model.stored[self.rows], scale=1 / (worth * model.popularity.max())
+            c, model, scale=1 / (worth * model.popularity.max()), tiers=self.rows
         )
         if "held" not in c:
             return form
@@ -167,7 +203,7 @@ class Projection(PlacementSubproblem[TierProblem]):
         x = cp.Variable(c["target"].shape, name="placement")
         return Formulation(
             terms={"closeness": cp.vdot(c["target"], x) - cp.sum_squares(x) / 2 + c["constant"]},
-            constraints=placement_constraints(x, self.model.stored),
+            constraints=placement_constraints(x, self.model.region),
             variables={"placement": x},
             equations=EQUATIONS | {"closeness": "Wang, Algorithm 1"},
         )

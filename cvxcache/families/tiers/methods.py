@@ -11,45 +11,56 @@ from pydantic import Field
 
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import iterate, line_search, power_law
-from cvxcache.core.problem import Point, improvement
+from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.tiers import closed_form
+from cvxcache.families.tiers.advice import advised
 from cvxcache.families.tiers.baselines import most_popular
 from cvxcache.families.tiers.bound import MOST_TIERS, Dual, reported_prices
+from cvxcache.families.tiers.columns import Columns
 from cvxcache.families.tiers.model import TierProblem
+from cvxcache.prototype.narrowing import CLOSED_GAP
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
 
 Sweep = Callable[[Point, int], Point]
 
-GOOD_GAP = 1e-5
-"""`best` tries no further start once it has proven this relative gap."""
-
 
 def best(problem: TierProblem, run: Run, *, starts: Annotated[int, Field(ge=1)] = 12) -> Point:
     """Price the cache space for a proven bound, then polish the priced placements by BSUM."""
     run.offer(most_popular(problem, run), "most-popular")
-    if problem.cache.size <= MOST_TIERS:
-        dual = Dual(problem, run.check_time)
-        run.prove(dual.bound)
+    dual = priced(problem, run)
+    placements = () if dual is None else islice(dual.placements(run.rng), problem.cache.size + 4)
+    if dual is not None:
         run.metrics["cache_prices"] = reported_prices(problem, dual.prices)
-        priced = map(problem.nearest, islice(dual.placements(run.rng), problem.cache.size + 4))
-    else:
-        run.note(f"there is no bound for more than {MOST_TIERS} tiers")
-        priced = map(problem.nearest, ())
     given = [] if run.start is None else [run.start]
     random = (problem.start(run.rng) for _ in range(starts))
     sweep = block_sweep(problem, run)
-    candidates = chain(given, priced, [problem.start()], random)
-    for number, start in enumerate(islice(candidates, len(given) + starts), 1):
+    candidates = chain(given, map(problem.nearest, placements), [problem.start()], random)
+    feasible = filter(partial(is_feasible, problem), candidates)
+    for number, start in enumerate(islice(feasible, len(given) + starts), 1):
         update = _extrapolated(problem, sweep)
         point = iterate(run, update, start, monotone=True, phase=f"start {number}")
-        gap = 1.0 if run.bound is None else improvement("max", run.bound, problem.objective(point))
-        if gap <= GOOD_GAP:
+        if gap(run, point) <= CLOSED_GAP:
             break
     return point
+
+
+def priced(problem: TierProblem, run: Run, seeds: tuple[Array, ...] = ()) -> Dual | Columns | None:
+    """Prove the Lagrangian bound to the run, and return its prices, if the tiers are few enough."""
+    if problem.cache.size > MOST_TIERS:
+        run.note(f"there is no bound for more than {MOST_TIERS} tiers")
+        return None
+    dual = Dual(problem, run.check_time) if problem.region.alike else Columns(problem, run, seeds)
+    run.prove(dual.bound)
+    return dual
+
+
+def gap(run: Run, point: Point) -> float:
+    """Return how far a point is below the run's bound, relative to it; 1 if there is none."""
+    return 1.0 if run.bound is None else improvement("max", run.bound, run.problem.objective(point))
 
 
 def parallel_sca(
@@ -117,7 +128,9 @@ def _extrapolated(problem: TierProblem, sweep: Sweep) -> Sweep:
         value, move = problem.objective(point), swept[1] - swept[0]
         for doublings in range(12):
             further = problem.nearest(swept[1] + 2.0 ** (doublings - 1) * move)
-            if (reached := problem.objective(further)) <= value:
+            if (reached := problem.objective(further)) <= value or not is_feasible(
+                problem, further
+            ):
                 break
             point, value = further, reached
         return point
@@ -152,7 +165,7 @@ def _tier_steps(problem: TierProblem, placement: Array) -> Array:
 
 
 METHODS = {
-    "best": Method(best, BOTH, ("block",)),
+    "best": Method(advised(best), BOTH, ("block",)),
     "parallel-sca": Method(parallel_sca, BOTH, ("surrogate",)),
     "bsum": Method(bsum, BOTH, ("block",)),
     "gradient-projection": Method(gradient_projection, BOTH, ("projection",)),

@@ -58,6 +58,10 @@ def simulate(
         return tally(network.verdicts(thresholds, thresholds))
 
     totals, drawn = in_batches(batch, samples, int(counts.sum()), log)
+    if problem.sizes is not None:
+        log.notes.append(
+            "the drawn caches that are measured in bits hold their capacity on average"
+        )
     predicted = problem.success.by_tier(placement) @ problem.popularity
     risk = (1 - confidence) / (predicted.size + 1)
     return success_estimates(problem, totals, drawn, predicted, risk, log)

@@ -65,8 +65,7 @@ class Game(MulticastProblem):
         divisor = success.divisor(placement)
         rest = divisor - (success.slope * success.share)[:, None] * placement
         own = self.popularity * success.share[:, None] * rest / divisor**2
-        most = np.sort(own, axis=1)[:, ::-1] * (np.arange(own.shape[1]) < self.stored[:, None])
-        return max(0.0, float(most.sum() - np.vdot(own, placement))) / (self.objective(point) or 1)
+        return self.region.rise(placement, own) / (self.objective(point) or 1)
 
     def metrics(self, point: Point) -> dict[str, Any]:
         shared, placement = super().metrics(point), point["placement"]

@@ -44,11 +44,11 @@ class Combinations:
         weights = np.repeat(self.probability, self.files.shape[1])
         return np.bincount(self.files.ravel(), weights, minlength=files)
 
-    def named(self, names: Sequence[str] | None) -> dict[tuple[File, ...], float]:
-        """Return each cache, by file name or index, with its probability."""
+    def named(self, names: Sequence[File]) -> dict[tuple[File, ...], float]:
+        """Return each cache, by the names of its files that have one, with its probability."""
         found: dict[tuple[File, ...], float] = {}
         for row, chance in zip(self.files.tolist(), self.probability.tolist(), strict=True):
-            cache = tuple(row if names is None else (names[n] for n in row))
+            cache = tuple(names[n] for n in row if n < len(names))
             found[cache] = found.get(cache, 0.0) + chance
         return found
 

@@ -29,7 +29,7 @@ class Pooled(PlacementSubproblem[TierProblem]):
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
         model = self.model
         most = model.popularity.max() / (model.success.slope[0] + model.success.offset[0])
-        form = filling_formulation(c, model.stored[:1], scale=1 / most)
+        form = filling_formulation(c, model, scale=1 / most, tiers=np.arange(1))
         return replace(
             form,
             variables={"placement": np.ones((model.cache.size, 1)) @ form.variables["placement"]},

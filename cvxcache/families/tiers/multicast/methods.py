@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 @wraps(shared.best)
 def best(problem: TierProblem, run: Run, **options: int) -> Point:
     # Equal caches have many optima, most of them ragged. Algorithm 3 gives the smooth one.
-    if run.start is None and problem.stored.min() == problem.stored.max():
+    equal = problem.stored.min() == problem.stored.max() and not problem.region.narrowed
+    if run.start is None and equal:
         run.start = equal_cache(problem, run)
     return shared.best(problem, run, **options)
 

@@ -1,9 +1,9 @@
 """The multicast model: a station shares its band among the files that it sends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from cvxcache.families.tiers.multicast.general import General, general_region
 EFFICIENCY = (1e-12, 100.0)
 """The range of bit/s/Hz at full load in which the SIR thresholds stay well within a float's."""
 
+EQUAL_FILES = (
+    "a multicast station shares its band among equal files, so its cache must count files; "
+    "for unequal sizes, use multitier"
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MulticastProblem(TierProblem):
@@ -29,6 +34,8 @@ class MulticastProblem(TierProblem):
     noise: float = 0.0
 
     def __post_init__(self) -> None:
+        if self.sizes is not None:
+            raise InputError(f"sizes: {EQUAL_FILES}")
         super().__post_init__()
         users = self.user_density
         fields.freeze(
@@ -72,19 +79,30 @@ class MulticastProblem(TierProblem):
         `combinations(placement)`. To choose otherwise, give for any tier, by its name, a list of
         equally likely caches or a dictionary from cache to probability.
         """
-        placement = self._feasible(placement)
-        return general_region(self, placement, lambda: cache_laws(self, placement, combinations))
+        model, placement = self.padded(self._feasible(placement))
+        return general_region(model, placement, lambda: cache_laws(model, placement, combinations))
 
     def combinations(self, placement: Array) -> dict[str, dict[tuple[File, ...], float]]:
         """Return, by tier, at most N + 1 caches and the probabilities p that give the placement.
 
         `draw_caches` draws from these. Files go by name, or else by index from 0.
         """
-        laws = map(Combinations.systematic, self._feasible(placement))
+        laws = map(Combinations.systematic, self.padded(self._feasible(placement))[1])
         return {
-            tier: law.named(self.file_names)
+            tier: law.named(self.file_names or range(self.popularity.size))
             for tier, law in zip(self.tier_labels, laws, strict=True)
         }
+
+    def padded(self, placement: Array) -> tuple[Self, Array]:
+        """Return this model and a placement with every empty slot taken by a file nobody wants."""
+        if self.fill:
+            return self, placement
+        empty = self.stored - placement.sum(axis=1)
+        blanks = np.clip(empty[:, None] - np.arange(np.ceil(empty.max())), 0, 1)
+        names = self.file_names and [*self.file_names, *(f"\0{k}" for k in range(blanks.shape[1]))]
+        popularity = np.pad(self.popularity, (0, blanks.shape[1]))
+        full = replace(self, popularity=popularity, cache=self.stored, file_names=names, fill=True)
+        return full, np.hstack([placement, blanks])
 
     def _feasible(self, placement: Array) -> Array:
         point = self.decode({"placement": placement})
@@ -103,6 +121,8 @@ class Multicast(MulticastProblem):
     ----------
     popularity, density, power, cache, path_loss_exponent, tier_names, file_names
         As in `MultiTier`.
+    fill
+        With False, a cache may leave slots empty. An empty slot keeps its share of the band.
     bandwidth, rate
         W in Hz, and τ, the bit/s at which each file is sent.
     user_density, noise

@@ -38,7 +38,8 @@ def simulate(
 
     `stations` is as for `multitier`, and `combinations` as for `Multicast.general`.
     """
-    placement, log = np.clip(point["placement"], 0, 1), log or Log()
+    problem, placement = problem.padded(np.clip(point["placement"], 0, 1))
+    log = log or Log()
     users, tiers = problem.user_density, problem.cache.size
     laws = [] if users is None else cache_laws(problem, placement, combinations)
     predicted = general_region(problem, placement, lambda: laws)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cvxcache.blocks.water_filling import water_fill
 from cvxcache.core.fields import Array
 from cvxcache.families.tiers.closed_form import block
 from cvxcache.families.tiers.model import TierProblem
@@ -11,7 +10,7 @@ from cvxcache.families.tiers.model import TierProblem
 def maximise_slot(network: TierProblem, placement: Array, demand: Array, memory: Array) -> Array:
     """Return (33) for every tier, with `demand` for ρ·ξ and `memory` for (1 - ρ)·f."""
     rows = []
-    for tier, total in enumerate(network.stored):
+    for tier in range(len(placement)):
         gain, slope, offset, cost = block(network.success, demand, placement, tier)
-        rows.append(water_fill(gain, slope, offset, cost - memory[tier], total))
+        rows.append(network.region.fill(placement, tier, gain, slope, offset, cost - memory[tier]))
     return np.array(rows)

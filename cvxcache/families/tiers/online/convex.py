@@ -40,5 +40,5 @@ class SlotSurrogate(PlacementSubproblem[TierProblem]):
         return filling_coefficients(weight * gain, slope, offset, weight * cost - self.memory)
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
-        form = filling_formulation(c, self.model.stored, scale=self._files)
+        form = filling_formulation(c, self.model, scale=self._files)
         return replace(form, equations={**form.equations, **dict.fromkeys(form.terms, "Ye (30)")})

@@ -99,7 +99,7 @@ class RunningCounts(Learner):
             return {"counts": total, "fresh": fresh}
         afresh = bool(3 * fresh >= total.sum())
         order = blind_order(total.size, self._settings["seed"])
-        estimate = self.network.with_popularity(total[order])
+        estimate = self.network.with_popularity(total, order)
         inner = run.inner(estimate)
         inner.start, inner.tolerance = {"placement": self._state["placement"][:, order]}, 1e-5
         inner.rng = np.random.default_rng([self._settings["seed"], self.slots])

@@ -14,7 +14,7 @@ from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.tiers import methods
 from cvxcache.families.tiers.baselines import BASELINES
-from cvxcache.families.tiers.bound import MOST_TIERS, Dual
+from cvxcache.families.tiers.bound import MOST_TIERS
 from cvxcache.families.tiers.online.learner_base import Learner
 from cvxcache.families.tiers.online.learners import RunningCounts, StochasticSca, blind_order
 from cvxcache.families.tiers.online.model import Online
@@ -64,10 +64,11 @@ def estimate_then_solve(
         run.note("no request was observed, so the placement is still the start")
         return run.initial()
     order = blind_order(counts.size, run.seed)
-    estimate = problem.with_popularity(counts[order])
+    estimate = problem.with_popularity(counts, order)
     inner = run.inner(estimate)
     inner.max_iterations, inner.tolerance = run.max_iterations, run.tolerance
-    point = (methods.METHODS | BASELINES)[method].function(estimate, inner)
+    named = (methods.METHODS | BASELINES)[method].function
+    point = (methods.best if method == "best" else named)(estimate, inner)
     run.status, run.iterations = inner.status, inner.iterations
     return {"placement": point["placement"][:, np.argsort(order)]}
 
@@ -75,7 +76,7 @@ def estimate_then_solve(
 def _follow(problem: Online, run: Run, learner: Learner) -> Point:
     """Run a slot an iteration, and keep the last placement: choosing the best would need a."""
     if problem.cache.size <= MOST_TIERS:
-        run.prove(Dual(problem, run.check_time).bound)
+        methods.priced(problem, run)
     slots = problem.slots if run.max_iterations is None else run.max_iterations
     if problem.stream is not None:
         slots = min(slots, problem.slots)

@@ -45,7 +45,7 @@ class OnlineScenario(ThresholdScenario):
 
     def build(self, files: DataFiles) -> Online:
         seen = self.observations
-        demand = files.demand(self.popularity, stream=seen.replay)
+        demand = self.demand(files, stream=seen.replay)
         network: dict[str, Any] = self.network(demand) | {"seed": self.seed}
         if seen.slot_length is not None and (demand.stream is None or demand.times is None):
             raise InputError(

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from cvxcache.core.fields import Array
-from cvxcache.families.tiers.envelope import Envelope, _polygons
+from cvxcache.families.tiers.envelope import Envelope, polygon
 from cvxcache.families.tiers.success import Success
 
 
@@ -23,9 +23,17 @@ class Bands:
     Points are columns: the tiers' chances, and last the height.
     """
 
-    def __init__(self, success: Success, cells: int) -> None:
-        tiers = success.share.size
-        edges = {(*p[0][:, 0], *p[0][:, -1]): np.vstack(p) for p in _polygons(success, cells)}
+    def __init__(self, success: Success, lower: Array, upper: Array, cells: int) -> None:
+        """Take the box from `lower` to `upper`, by tier, in place of the cube."""
+        tiers, width = success.share.size, upper - lower
+        edges = {
+            (*origin, *(origin + step)): polygon(
+                success, lower + width * origin, lower + width * (origin + step), cells
+            )
+            for step in np.eye(tiers)
+            for origin in map(np.array, itertools.product((0.0, 1.0), repeat=tiers))
+            if not origin @ step
+        }
         self._corners = np.hstack(list(edges.values()))
         chords = [(edge[:, :-1], edge[:, 1:]) for edge in edges.values()]
         for across, up in itertools.combinations(np.eye(tiers), 2):
@@ -39,14 +47,13 @@ class Bands:
                     a, b = _aligned(sides, success.share)
                     chords += [(a, b), (a[:, :-1], b[:, 1:]), (a[:, 1:], b[:, :-1])]
         self._starts, self._ends = map(np.hstack, zip(*chords, strict=True))
-        self.top = float(self._corners[-1].max())
+        self.bottom, self.top = float(self._corners[-1].min()), float(self._corners[-1].max())
 
     def between(self, low: float, high: float) -> Envelope:
-        """Return the envelope of the heights from `low` to `high`, both within 0 to `top`."""
+        """Return the envelope of the heights from `low` to `high`, both in `bottom` to `top`."""
         heights = self._corners[-1]
         inside = self._corners[:, (low <= heights) & (heights <= high)]
-        points = np.hstack([inside, self._crossings(low), self._crossings(high)])
-        return _Band(points[:, np.argsort(points[-1], kind="stable")])
+        return Envelope(np.hstack([inside, self._crossings(low), self._crossings(high)]))
 
     def _crossings(self, level: float) -> Array:
         crosses = (self._starts[-1] - level) * (self._ends[-1] - level) < 0
@@ -54,17 +61,6 @@ class Bands:
         points = start + (level - start[-1]) / (end[-1] - start[-1]) * (end - start)
         points[-1] = level
         return points
-
-
-class _Band(Envelope):
-    """The envelope of given points, which come in rising order of height."""
-
-    def __init__(self, points: Array) -> None:
-        self.corners, self.heights = np.ascontiguousarray(points[:-1]), points[-1]
-        levels, self._firsts, self._level = np.unique(
-            self.heights, return_index=True, return_inverse=True
-        )
-        self._steps = np.diff(levels)
 
 
 def _aligned(sides: list[Array], share: Array) -> list[Array]:

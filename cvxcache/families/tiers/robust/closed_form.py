@@ -12,14 +12,14 @@ makes the popularities that this implies sum to 1, and the price fills the cache
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
-from cvxcache.blocks.projection import meet_total
+from cvxcache.blocks.projection import meet_total, weighed
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.families.tiers.closed_form import block
@@ -29,31 +29,35 @@ from cvxcache.families.tiers.robust.uncertainty import Box
 
 @dataclass(frozen=True)
 class _Curves:
-    """Each file's s(x) = gain·x / (slope·x + offset) - cost·x + base."""
+    """Each file's s(x) = gain·x / (slope·x + offset) - cost·x + base, from `least` to `most`."""
 
     gain: float
     slope: float
     offset: Array
     cost: Array
     base: Array
+    least: Array
+    most: Array
+    size: Array
 
     def __call__(self, x: Array) -> Array:
         return x * (self.gain / (self.slope * x + self.offset) - self.cost) + self.base
 
     def only(self, files: Array) -> "_Curves":
-        return _Curves(
-            self.gain, self.slope, self.offset[files], self.cost[files], self.base[files]
-        )
+        by_file = self.offset, self.cost, self.base, self.least, self.most, self.size
+        return _Curves(self.gain, self.slope, *(part[files] for part in by_file))
 
     def rate(self, x: Array) -> Array:
         """Return s'(x)."""
         return self.gain * self.offset / (self.slope * x + self.offset) ** 2 - self.cost
 
     def priced(self, popularity: Array, price: float) -> Array:
-        """Return the maximiser of popularity·s(x) - price·x on [0, 1]."""
-        level = price + popularity * self.cost
+        """Return the maximiser of popularity·s(x) - price·size·x."""
+        level = price * self.size + popularity * self.cost
         root = np.sqrt(popularity * self.gain * self.offset / level)
-        return np.where(level > 0, np.clip((root - self.offset) / self.slope, 0, 1), 1.0)
+        return np.clip(
+            np.where(level > 0, (root - self.offset) / self.slope, 1), self.least, self.most
+        )
 
     def reaching(self, height: float, rising: bool) -> Array:
         """Return where s = `height`, on its rising or its falling side."""
@@ -66,42 +70,45 @@ class _Curves:
 
 def maximise_block(model: Robust, point: Point, tier: int) -> Point:
     """Return the point with one tier's row replaced by the maximiser of its worst-case bound."""
-    placement, total = point["placement"].copy(), model.stored[tier]
-    files = placement.shape[1]
-    if total in (0, files):
+    placement, region = point["placement"].copy(), model.region
+    total, files, size = region.total[tier], region.files, region.weight_table[tier]
+    least, most = region.span(placement, tier)
+    if total <= least @ size or (region.exact and total >= most @ size):
         return point
     gain, slope, offset, cost = block(model.success, np.ones(files), placement, tier)
-    moving = _Curves(gain[0], slope, offset, cost, np.zeros(files))(placement[tier])
-    curves = _Curves(gain[0], slope, offset, cost, model.success(placement) - moving)
+    moving = _Curves(gain[0], slope, offset, cost, np.zeros(files), least, most, size)
+    curves = replace(moving, base=model.success(placement) - moving(placement[tier]))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        placement[tier] = _fill(curves, model.limits, total)
+        placement[tier] = _fill(curves, model.limits, total, region.exact)
     return {"placement": placement}
 
 
-def _fill(curves: _Curves, box: Box, total: float) -> Array:
+def _fill(curves: _Curves, box: Box, total: float, exact: bool) -> Array:
     """Search for the price, and blend the answers on either side of it to meet the total."""
-    bracket = {False: np.zeros(box.lower.size), True: np.ones(box.lower.size)}
+    bracket = {False: curves.least, True: curves.most}
     # No file takes space at a price above this, and every file does below its negative.
-    limit = 2 * box.upper.max() * np.max(curves.gain / curves.offset + curves.cost)
+    limit = 2 * box.upper.max() * np.max((curves.gain / curves.offset + curves.cost) / curves.size)
 
     @cache
     def excess(log_price: float, sign: float) -> float:
         x = _respond(curves, box, sign * limit * math.exp(log_price))
-        over = bool(x.sum() >= total)
-        if abs(x.sum() - total) <= abs(bracket[over].sum() - total):
-            bracket[over] = x
-        return float(x.sum() - total)
+        beyond = weighed(x, curves.size) - total
+        if abs(beyond) <= abs(weighed(bracket[beyond >= 0], curves.size) - total):
+            bracket[beyond >= 0] = x
+        return float(beyond)
 
     def search(sign: float) -> bool:
-        for high, low in pairwise((0.0, -3.0, -6.0, -12.0, -32.0)):
+        for high, low in pairwise((0.0, -3.0, -6.0, -12.0, -32.0 - np.ptp(np.log(curves.size)))):
             if sign * excess(low, sign) >= 0:
                 brentq(excess, low, high, args=(sign,), xtol=1e-7, disp=False)
                 return True
         return False
 
     if not search(1.0):
+        if not exact:  # space is free, and not all of it is wanted
+            return bracket[False]
         search(-1.0)  # if this fails too, the price is 0 and the bracket surrounds it
-    return meet_total(bracket[False], bracket[True], total)
+    return meet_total(bracket[False], bracket[True], total, curves.size)
 
 
 def _respond(curves: _Curves, box: Box, price: float) -> Array:
@@ -126,7 +133,7 @@ def _respond(curves: _Curves, box: Box, price: float) -> Array:
     def surplus(threshold: float, side: float) -> float:
         """Return how far the implied popularities sum above 1."""
         rate = np.abs(curves.rate(row(threshold, side)))
-        implied = np.minimum(np.maximum(abs(price) / rate - lower, 0), room)
+        implied = np.minimum(np.maximum(abs(price) * curves.size / rate - lower, 0), room)
         return float(np.where(most <= side, room, implied) @ (least <= side)) - spare
 
     # The surplus rises with the threshold, and may jump where a file changes state.

@@ -66,6 +66,7 @@ class Condensed(Subproblem[Robust]):
         entries = self.rows.size * model.popularity.size
         require_memory(self.bytes_per_entry * entries, f"a GP in {entries:,} entries", self.remedy)
         self.stored, self.share = model.stored[self.rows], model.success.share[self.rows]
+        self.weights = model.region.weight_table[self.rows]
         self.slope = model.success.slope[self.rows, None] / self.share[:, None]
         self.offset = model.success.offset[self.rows, None] / self.share[:, None]
         # With an upper limit of 0, μ would cost nothing and grow without end.
@@ -95,7 +96,7 @@ class Condensed(Subproblem[Robust]):
         return c | {"divisor": self.slope * (self.share @ c["chance"]) + self.offset}
 
     def recover(self, values: Mapping[str, Array]) -> Point:
-        """Return the next iterate, with the nearest placement that fills the caches."""
+        """Return the next iterate, with the nearest feasible placement."""
         placement = np.zeros(self.model.shapes()["placement"])
         placement[self.rows] = values["chance"]
         uniform = self.model.start()
@@ -164,7 +165,7 @@ class GeometricForm(Condensed):
             "dual feasibility": above + plus <= monomial_bound(supply, supply0),
             "divisor": crowding <= divisor,
             "at most one": chance <= 1,
-            "capacity": cp.sum(chance, axis=1) <= self.stored,
+            "capacity": cp.sum(cp.multiply(self.weights, chance), axis=1) <= self.stored,
         }
         return Formulation(
             terms={"worst case": value},
@@ -201,6 +202,7 @@ class LogForm(Condensed):
         stock, stock0 = cp.Variable((1, below.size), name="stock growth"), self.share @ c["chance"]
         parts = _times(self.share[:, None] * c["chance"] / stock0, chance - ones @ stock)
         crowding = _times(self.slope * stock0 / c["divisor"], ones @ stock - divisor)
+        filled = self.weights * c["chance"] / self.stored[:, None]
         constraints = {
             "credit": credit <= _condensed_growth(cp.hstack([above, plus]), credit0),
             "dual objective": debit / credit0.sum() <= 1,
@@ -208,7 +210,7 @@ class LogForm(Condensed):
             "stock": cp.sum(parts, axis=0) <= 1,
             "divisor": crowding + _times(self.offset / c["divisor"], -divisor) <= 1,
             "at most one": chance <= -np.log(c["chance"]),
-            "capacity": cp.sum(_times(c["chance"] / self.stored[:, None], chance), axis=1) <= 1,
+            "capacity": cp.sum(_times(filled, chance), axis=1) <= 1,
         }
         return Formulation(
             terms={"worst case": value + np.log(c["value"])},

@@ -9,15 +9,17 @@ from pydantic import Field
 
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import MONOTONE_SLACK, Step, iterate
-from cvxcache.core.problem import Point, improvement
+from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
+from cvxcache.families.tiers.advice import advised
 from cvxcache.families.tiers.baselines import BASELINES, most_popular
-from cvxcache.families.tiers.bound import MOST_TIERS, Dual, reported_prices
-from cvxcache.families.tiers.methods import GOOD_GAP, bsum
+from cvxcache.families.tiers.bound import reported_prices
+from cvxcache.families.tiers.methods import bsum, gap, priced
 from cvxcache.families.tiers.robust import bound
-from cvxcache.families.tiers.robust.closed_form import maximise_block
 from cvxcache.families.tiers.robust.model import Robust
+from cvxcache.families.tiers.robust.polish import Polish
+from cvxcache.prototype.narrowing import CLOSED_GAP
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
@@ -38,51 +40,55 @@ def best(
     The first prices are those of the flattest popularity in the set. If a gap remains, the range
     of thresholds is halved up to `splits` times. Each stage polishes up to `starts` placements.
     """
-    point = most_popular(problem, run)
-    run.offer(point, "most-popular")
-    sweep = _block_sweep(problem, run)
+    run.offer(most_popular(problem, run), "most-popular")
+    climb, region, status = Polish(problem, run), problem.region, run.status
 
-    def gap(at: Point) -> float:
-        return 1.0 if run.bound is None else improvement("max", run.bound, problem.objective(at))
+    def left() -> float:
+        return 1.0 if run.best is None else gap(run, run.best[1])
 
-    def update(before: Point, k: int) -> Point | Step:
-        after = sweep(before, k)
-        # Within the bound's reach, there is no need to wait for the objective to settle.
-        return Step(after, gap(after) / 10) if gap(after) <= 1e-6 else after
-
-    def polish(candidates: Iterable[Point], phase: str) -> None:
-        nonlocal point
+    def climb_from(candidates: Iterable[Point], phase: str) -> None:
+        nonlocal status
         for start in candidates:
-            point = iterate(
-                run, update, start, max_iterations=100, tolerance=1e-7, monotone=True, phase=phase
-            )
-            if gap(point) <= GOOD_GAP:
+            before = -1.0 if run.best is None else run.best[0]
+            if problem.objective(climb(start, phase)) > before * (1 + 1e-6) or run.iterations <= 1:
+                status = run.status
+            if left() <= CLOSED_GAP:
                 return
 
     def leading(placements: Iterator[Array]) -> list[Point]:
         points = map(problem.nearest, islice(placements, problem.cache.size + starts + 2))
-        return sorted(points, key=problem.objective, reverse=True)[:starts]
+        return sorted(
+            points, key=lambda p: (is_feasible(problem, p), problem.objective(p)), reverse=True
+        )[:starts]
 
     if run.start is not None:
-        polish([run.start], "given start")
-    if problem.cache.size > MOST_TIERS:
-        run.note(f"there is no bound for more than {MOST_TIERS} tiers")
-    else:
-        dual = Dual(problem.with_popularity(problem.limits.flattest()), run.check_time)
-        run.prove(dual.bound)
+        climb_from([run.start], "given start")
+    flattest = problem.with_popularity(problem.limits.flattest(region.weights[0]))
+    if dual := priced(flattest if region.alike else problem, run):
         run.metrics["cache_prices"] = reported_prices(problem, dual.prices)
-        polish(leading(dual.placements(run.rng)), "flattest popularity")
-    if gap(point) > LOOSE_GAP and splits and problem.cache.size <= bound.MOST_TIERS:
+        climb_from(leading(dual.placements(run.rng)), "flattest popularity")
+    coverable = region.alike and not region.has_rows and problem.cache.size <= bound.MOST_TIERS
+    if left() > LOOSE_GAP and splits and coverable:
         cover = bound.Cover(problem, run.check_time)
         for _ in range(splits):
-            cover.refine()
+            assert run.best is not None
+            cover.refine(run.best[0] * (1 + LOOSE_GAP))
             run.prove(cover.highest.bound)
-            if gap(point) <= LOOSE_GAP:
+            if left() <= LOOSE_GAP:
                 break
-        polish(leading(cover.highest.placements(run.rng)), "covered thresholds")
-    if gap(point) > LOOSE_GAP:
-        polish([problem.start(), *(problem.start(run.rng) for _ in range(starts))], "other starts")
-    return point
+        if left() > LOOSE_GAP / 3:
+            climb_from(leading(cover.highest.placements(run.rng)), "covered thresholds")
+    if left() > LOOSE_GAP / 3:
+        climb_from(
+            [problem.start(), *(problem.start(run.rng) for _ in range(starts))], "other starts"
+        )
+    run.status = "converged" if left() <= CLOSED_GAP else status
+    return problem.start() if run.best is None else run.best[1]
+
+
+def polish(problem: Robust, run: Run, start: Point) -> Point:
+    """Climb from one start."""
+    return Polish(problem, run)(start, "all tiers")
 
 
 def cgp(problem: Robust, run: Run, *, form: Literal["log", "gp"] = "log") -> Point:
@@ -109,7 +115,7 @@ def cgp(problem: Robust, run: Run, *, form: Literal["log", "gp"] = "log") -> Poi
         return Step({"placement": lifted["placement"]}, gain)
 
     point = iterate(run, update, max_iterations=30, tolerance=1e-6)
-    if improvement("max", values[-1], problem.objective(point)) > 1e-4:
+    if problem.fill and improvement("max", values[-1], problem.objective(point)) > 1e-4:
         run.note(
             "the GP leaves cache space unused, as (27) allows, and filling it lowers the worst "
             "case; the method best keeps the caches full throughout"
@@ -131,27 +137,8 @@ def nominal(problem: Robust, run: Run) -> Point:
     return point
 
 
-def _block_sweep(problem: Robust, run: Run) -> Callable[[Point, int], Point]:
-    """Return one iteration: each tier's row, with the threshold, maximised in turn."""
-    tiers = range(problem.cache.size)
-    blocks = []
-    if run.engine == "cvxpy":
-        from cvxcache.families.tiers.robust.convex import WorstCase
-
-        blocks = [WorstCase(problem, tier=tier) for tier in tiers]
-
-    def sweep(point: Point, k: int) -> Point:
-        for m in tiers:
-            point = (
-                run.solve(blocks[m], point).point if blocks else maximise_block(problem, point, m)
-            )
-        return point
-
-    return sweep
-
-
 METHODS = {
-    "best": Method(best, BOTH, ("block",)),
+    "best": Method(advised(best, starts=1, splits=0), BOTH, ("block",)),
     "cgp": Method(cgp, ("cvxpy",), ("log-form", "gp-form")),
     "nominal": Method(nominal, BOTH, baseline=True),
 } | BASELINES

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cvxcache.core import fields
-from cvxcache.core.errors import InputError
+from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.families.tiers.model import ThresholdProblem
+from cvxcache.families.tiers.robust.linearised import Linearised
 from cvxcache.families.tiers.robust.uncertainty import Box, confidence_limits, nonempty
 
 
@@ -75,6 +75,10 @@ class Robust(ThresholdProblem):
         limits.lower.flags.writeable = limits.upper.flags.writeable = False
         fields.freeze(self, limits=limits)
 
+    @property
+    def popularity_limits(self) -> tuple[Array, Array]:
+        return self.limits.lower, self.limits.upper
+
     def worst_popularity(self, placement: Array) -> Array:
         """Return a popularity in the set under which the placement does worst."""
         return self.limits.worst(self.success(self.decode({"placement": placement})["placement"]))
@@ -104,27 +108,12 @@ class Robust(ThresholdProblem):
 
         It is relative to the objective, and takes a linear program: that of Problem 4.
         """
-        from scipy.optimize import linprog
-
-        placement, here = point["placement"], self.objective(point)
-        (tiers, files), slope = placement.shape, self.success.gradient(placement)
-        lower, upper = self.limits.lower, self.limits.upper
-        # The variables are T, each file's shortfall below the threshold, and the threshold.
-        cost = np.concatenate([-(lower * slope).ravel(), upper - lower, [lower.sum() - 1]])
-        rest = self.success(placement) - np.sum(slope * placement, axis=0)
-        shortfall = [*map(sparse.diags_array, -slope), -sparse.eye(files), np.ones((files, 1))]
-        totals = sparse.kron(sparse.eye(tiers), np.ones((1, files)))
-        found = linprog(
-            files * cost,
-            A_ub=sparse.hstack(shortfall),
-            b_ub=rest,
-            A_eq=sparse.hstack([totals, sparse.csr_array((tiers, files + 1))]),
-            b_eq=self.stored,
-            bounds=[(0, 1)] * placement.size + [(0, None)] * files + [(-1, 2)],
-        )
-        if not found.success:
+        try:
+            _, most = Linearised(self).maximise(point["placement"])
+        except SolverError:
             return None
-        return max(0.0, float(lower @ rest - found.fun / files - here)) / (here or 1.0)
+        here = self.objective(point)
+        return max(0.0, most - here) / (here or 1.0)
 
     def _by_file(self, key: str, default: float = 0.0) -> Array:
         """Check and store a field of one number or one a file, and return it for each file."""

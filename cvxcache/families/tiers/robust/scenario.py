@@ -42,7 +42,7 @@ class RobustScenario(ThresholdScenario):
     uncertainty: Uncertainty = Field(description="How far the popularity may be from its estimate.")
 
     def build(self, files: DataFiles) -> Robust:
-        demand = files.demand(self.popularity)
+        demand = self.demand(files)
         network, stated = self.network(demand), self.uncertainty.model_dump(exclude_none=True)
         if "confidence" in stated and demand.counts is not None:
             network["popularity"] = demand.counts

@@ -39,13 +39,15 @@ class Box:
         filled = np.cumsum((self.upper - self.lower)[order])
         return float(values[order[np.searchsorted(filled[:-1], 1 - self.lower.sum())]])
 
-    def flattest(self) -> Array:
-        """Return clip(level, lower, upper), the popularity that every other one majorises."""
-        room, spare = self.upper - self.lower, 1 - self.lower.sum()
-        point = self.lower + project_capped_simplex(-self.lower, spare, room)
+    def flattest(self, sizes: float | Array = 1.0) -> Array:
+        """Return clip(level·sizes, lower, upper): for equal sizes, every other one majorises it."""
+        room, spare, root = self.upper - self.lower, 1 - self.lower.sum(), np.sqrt(sizes)
+        point = project_capped_simplex(-self.lower / root, spare, room / root, weights=root)
+        point = self.lower + point * root
         free = (point > self.lower + 1e-12 * room) & (point < self.upper - 1e-12 * room)
         if free.any():  # equal but for rounding
-            point[free] = point[free].mean()
+            sizes = np.broadcast_to(sizes, point.shape)[free]
+            point[free] = sizes * point[free].sum() / sizes.sum()
         return point
 
 

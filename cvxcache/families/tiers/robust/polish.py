@@ -1,0 +1,99 @@
+"""The climb from one start: each tier in turn, and all tiers at once where that crawls."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cvxcache.core.loop import Step, blend, iterate, line_search
+from cvxcache.core.problem import Point, improvement, is_feasible
+from cvxcache.core.run import Run
+from cvxcache.families.tiers.methods import gap
+from cvxcache.families.tiers.robust.closed_form import maximise_block
+from cvxcache.families.tiers.robust.linearised import Linearised
+from cvxcache.families.tiers.robust.model import Robust
+from cvxcache.prototype.narrowing import CLOSED_GAP
+
+_SWEEPS = 3
+"""After this many sweeps over the tiers, they move together."""
+_LINEAR_STEPS = 25
+
+
+class Polish:
+    """Climbs from any start on the run's engine, and sets the run's status."""
+
+    def __init__(self, model: Robust, run: Run) -> None:
+        self._model, self._run = model, run
+        self._blocks: list[Callable[[Point], Point]] = []
+        # The closed forms do not see rows across files, nor the CVXPY blocks any row.
+        tiers = () if model.region.limits.size else range(model.cache.size)
+        if run.engine == "cvxpy":
+            from cvxcache.families.tiers.robust.convex import WorstCase
+
+            self._joint = WorstCase(model)
+            blocks = [WorstCase(model, tier=m) for m in tiers if not model.region.has_rows]
+            self._blocks = [lambda point, b=b: run.solve(b, point).point for b in blocks]  # type: ignore[misc]
+        else:
+            self._linear = Linearised(model)
+            self._blocks = [lambda point, m=m: maximise_block(model, point, m) for m in tiers]  # type: ignore[misc]
+
+    def __call__(self, start: Point, phase: str = "") -> Point:
+        model, run = self._model, self._run
+        together = self._conic_step if run.engine == "cvxpy" else self._linear_steps
+        alone = model.cache.size == 1 and bool(self._blocks)
+        self._reach = np.full(start["placement"].shape, 0.05)
+
+        def update(point: Point, k: int) -> Step:
+            if not is_feasible(model, point):
+                return Step(self._restored(point), np.inf)
+            before, jointly = model.objective(point), alone or k > _SWEEPS or not self._blocks
+            if jointly and not alone:
+                point = together(point)
+            for block in self._blocks:
+                point = block(point)
+            if gap(run, point) <= CLOSED_GAP / 10:  # no need to wait for the objective to settle
+                return Step(point, 0.0)
+            gain = improvement("max", model.objective(point), before)
+            if not jointly and gain <= 1e-6:
+                point, jointly = together(point), True
+                gain = improvement("max", model.objective(point), before)
+            return Step(point, gain if jointly else np.inf)
+
+        return iterate(
+            run, update, start, max_iterations=100, tolerance=3e-7, monotone=True, phase=phase
+        )
+
+    def _restored(self, point: Point) -> Point:
+        if self._run.engine == "cvxpy":
+            return self._run.solve(self._joint, point).point
+        return {"placement": self._linear.maximise(point["placement"])[0]}
+
+    def _conic_step(self, point: Point) -> Point:
+        proposal = self._run.solve(self._joint, point).point
+        return blend(point, proposal, line_search(self._run, point, proposal, 1))
+
+    def _linear_steps(self, point: Point) -> Point:
+        """Solve linear programs within a reach that shrinks for each entry that turns back."""
+        model, run, success = self._model, self._run, self._model.success
+        here, value, last = point["placement"], model.objective(point), np.zeros(1)
+        reach = np.maximum(self._reach, 1e-3)
+        for _ in range(_LINEAR_STEPS):
+            run.check_time()
+            trial, promised = self._linear.maximise(here, reach, 0.0, run.remaining + 0.1)
+            if promised - value <= 1e-8 * value:
+                break
+            reached = model.objective({"placement": trial})
+            if reached - value < (promised - value) / 2:  # correct for the bend of the kinks
+                linear = success(here) + np.sum(success.gradient(here) * (trial - here), axis=0)
+                trial, _ = self._linear.maximise(
+                    here, reach, success(trial) - linear, run.remaining + 0.1
+                )
+                reached = model.objective({"placement": trial})
+            move = trial - here
+            if reached <= value or not is_feasible(model, {"placement": trial}):
+                reach = reach / 4
+                continue
+            onward = np.abs(move) >= 0.99 * reach
+            reach = np.minimum(reach * np.where(move * last < 0, 0.5, np.where(onward, 1.5, 1)), 1)
+            here, value, last = trial, reached, move
+        self._reach = reach
+        return {"placement": here}
