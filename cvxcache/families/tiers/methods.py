@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 Sweep = Callable[[Point, int], Point]
 
+LOOSE_GAP = 3e-4
+"""Above this relative gap, a search goes on to its costly stages."""
+
 
 def best(problem: TierProblem, run: Run, *, starts: Annotated[int, Field(ge=1)] = 12) -> Point:
     """Price the cache space for a proven bound, then polish the priced placements by BSUM."""

@@ -1,8 +1,8 @@
 """The tier problems under added linear constraints. See `Extensible`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,9 @@ from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step, blend, iterate, line_search
 from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.run import Run
-from cvxcache.families.tiers.bound import MOST_TIERS, reported_prices
-from cvxcache.families.tiers.columns import Columns
+from cvxcache.families.tiers.bound import reported_prices
 from cvxcache.families.tiers.edges import MOST_LINES, count_lines
-from cvxcache.families.tiers.methods import gap
+from cvxcache.families.tiers.methods import LOOSE_GAP, gap, priced
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.region import Region
 from cvxcache.prototype.narrowing import CLOSED_GAP, Added, solve_relaxation
@@ -26,7 +25,7 @@ DROPPABLE = ("capacity", "nonnegative", "at most one")
 Polish = Callable[[Any, Run, Point], Point]
 """Climbs from a start within the whole region, and sets the run's status."""
 
-_STARTS = 4
+_PRICED_STARTS, _RANDOM_STARTS = 4, 8
 
 
 def climb(model: TierProblem, run: Run, start: Point) -> Point:
@@ -71,19 +70,15 @@ def narrowed(model: TierProblem, run: Run, added: Added, polish: Polish = climb)
     assert point is not None
     _require_room(region, added)
     run.metrics.clear()
-    starts: Iterable[Array] = [point["placement"], whole.start()["placement"]]
-    if model.cache.size <= MOST_TIERS and own.limits.size:
-        seeds = [
-            p["placement"]
-            for p in (point, run.start)
-            if p and is_feasible(model.within(region.separable()), p)
-        ]
-        dual = Columns(whole, run, tuple(seeds))
-        starts = islice(dual.placements(run.rng), _STARTS)
+    separable = model.within(region.separable())
+    given = [] if run.start is None else [run.start]
+    seeds = tuple(p["placement"] for p in (point, *given) if is_feasible(separable, p))
+    starts = [p for p in (*given, point) if is_feasible(whole, p)]
+    if dual := priced(whole, run, seeds):
+        starts += [{"placement": x} for x in islice(dual.placements(run.rng), _PRICED_STARTS)]
         if not added.without:
             run.metrics["cache_prices"] = reported_prices(whole, dual.prices)
-    given = [run.start] if run.start is not None and is_feasible(whole, run.start) else []
-    return _best_of(whole, run, [*given, *({"placement": x} for x in starts)], polish)
+    return _best_of(whole, run, starts or [point], polish)
 
 
 def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) -> Point:
@@ -91,8 +86,11 @@ def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) 
     inner = run.inner(model)
     inner.max_iterations, inner.tolerance = run.max_iterations, run.tolerance
     inner.callback, inner.bound, status = run.callback, run.bound, run.status
+    drawn = (model.start(run.rng) for _ in range(_RANDOM_STARTS))
     try:
-        for start in starts:
+        for number, start in enumerate(chain(starts, drawn)):
+            if number >= len(starts) and inner.best and gap(inner, inner.best[1]) <= LOOSE_GAP:
+                break
             before = inner.best
             if inner.offer(start)[1] and gap(inner, start) <= CLOSED_GAP / 10:
                 status = "converged"

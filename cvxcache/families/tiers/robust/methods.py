@@ -15,7 +15,7 @@ from cvxcache.core.run import Run
 from cvxcache.families.tiers.advice import advised
 from cvxcache.families.tiers.baselines import BASELINES, most_popular
 from cvxcache.families.tiers.bound import reported_prices
-from cvxcache.families.tiers.methods import bsum, gap, priced
+from cvxcache.families.tiers.methods import LOOSE_GAP, bsum, gap, priced
 from cvxcache.families.tiers.robust import bound
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.families.tiers.robust.polish import Polish
@@ -23,9 +23,6 @@ from cvxcache.prototype.narrowing import CLOSED_GAP
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
-
-LOOSE_GAP = 3e-4
-"""Above this relative gap, `best` goes on to cover every threshold."""
 
 
 def best(
