@@ -9,10 +9,11 @@ import typer
 
 from cvxcache import __version__
 from cvxcache.cli.catalogue import list_problems
-from cvxcache.cli.check import check, export
+from cvxcache.cli.check import check
 from cvxcache.cli.clock import BEGAN
 from cvxcache.cli.compare import compare
 from cvxcache.cli.explain import explain
+from cvxcache.cli.export import export
 from cvxcache.cli.init import init
 from cvxcache.cli.plot import plot
 from cvxcache.cli.simulate import simulate

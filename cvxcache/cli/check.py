@@ -1,6 +1,5 @@
-"""`cvxcache check` and `cvxcache export`."""
+"""`cvxcache check`."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +9,6 @@ from cvxcache.cli.clock import Clock
 from cvxcache.cli.solve import solve_shown
 from cvxcache.cli.sources import Sources, split
 from cvxcache.cli.terminal import JsonFlag, SetOption, say, say_json
-from cvxcache.cli.validate import SizeOption
 from cvxcache.core.errors import InputError
 from cvxcache.core.result import Result
 
@@ -54,7 +52,7 @@ def check(
     from cvxcache.checking.solution import FEASIBILITY, check_with
     from cvxcache.checking.solver import replay
     from cvxcache.io.cases import holds_cases
-    from cvxcache.sweeps.sending import pack, unpack
+    from cvxcache.sweeps.sending import apart
 
     clock = Clock(time_limit)
     allowed = FEASIBILITY if feasibility is None else feasibility
@@ -71,7 +69,7 @@ def check(
         answer: Any = solution[0] if len(solution) == 1 else solution
         if len(solution) == 1 and split(str(answer)):
             (solver,) = sources.methods([str(answer)]).values()
-            solver, stated = unpack(pack(str(answer), (solver, built.stated)))  # its own copy
+            solver, stated = apart(solver, built.stated)
             answer = answer_of(solver, stated, arguments_for(solver, built.keys, 0))
 
         def ours() -> Result:
@@ -85,33 +83,3 @@ def check(
         say(found)
     if not found.passed:
         raise typer.Exit(1)
-
-
-def export(
-    subject: Annotated[
-        str, typer.Argument(help="A name from `validate --list`, or a scenario's file.")
-    ],
-    folder: Annotated[Path, typer.Argument(help="Made if it is not there.")],
-    format: Annotated[str, typer.Option(help="npz or mat.")] = "npz",
-    instances: Annotated[
-        int | None, typer.Option(help="By default 200 of a subproblem, or 20 of a problem.")
-    ] = None,
-    size: SizeOption = 30,
-    seed: Annotated[int, typer.Option(help="Seeds the instances.")] = 0,
-) -> None:
-    """Write test cases for a solver in another language."""
-    from cvxcache.checking.solver import export_cases
-
-    is_file = subject.lower().endswith(".toml") or os.path.isfile(subject)  # noqa: PTH113
-    paths = export_cases(
-        Sources().load(subject).model if is_file else subject,
-        folder,
-        format=format,
-        instances=instances,
-        size=size,
-        seed=seed,
-    )
-    first = paths[0].name
-    say(f"wrote {' to '.join(dict.fromkeys([first, paths[-1].name]))} in {folder}")
-    say(f"save the answer to {first} beside it as {first.replace('case', 'answer')}, and so on")
-    say(f"then run: cvxcache check {folder} {folder}")

@@ -3,6 +3,7 @@
 import sysconfig
 import traceback
 from pathlib import Path
+from types import FrameType
 
 from cvxcache.core.errors import CvxcacheError
 
@@ -26,10 +27,18 @@ def described(error: BaseException) -> str:
     message = error.msg if isinstance(error, SyntaxError) else str(error).strip()
     if not isinstance(error, CvxcacheError):
         message = ": ".join(filter(None, [type(error).__name__, message]))
-    places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+    places: list[tuple[str, int | None]] = [
+        (_file(frame), line) for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
     if isinstance(error, SyntaxError):
         places.append((error.filename or "", error.lineno))
     for file, line in reversed(places):
         if line and is_users(file):
             return f"{Path(file).name}, line {line}: {message}"
     return message
+
+
+def _file(frame: FrameType) -> str:
+    name = frame.f_code.co_filename
+    sent = name == "<dynamic-code>"  # cloudpickle keeps a function's lines, but not its file
+    return str(frame.f_globals.get("__file__", "")) if sent else name

@@ -24,7 +24,8 @@ def pack(field: str, value: Any, *, far: bool = False) -> bytes:
         pickler.dump(value)
     except Exception as error:
         raise InputError(
-            f"{field}: cannot be sent to a worker ({error}); it must hold no open file or lock"
+            f"{field}: cannot be sent to a worker ({error}); it must hold no open file, lock or "
+            "loaded library, so open those inside the function"
         ) from None
     return pickle.dumps((_counter().count if pickler.has_cvxpy else 0, stream.getvalue()))
 
@@ -35,6 +36,13 @@ def unpack(packed: bytes) -> Any:
     if used:  # or a variable made here could take the number of one that was sent, and pass for it
         _counter().count = max(_counter().count, used)
     return pickle.loads(content)
+
+
+def apart(solver: Any, problem: Any) -> tuple[Any, Any]:
+    """Return a solver with its own copy of a problem, for a call in this process."""
+    with suppress(InputError):  # together, since it may know the variables by their global names
+        return unpack(pack("the solver", (solver, problem)))
+    return solver, unpack(pack("the problem", problem))
 
 
 def is_cvxpy(value: Any, kind: str = "Problem") -> bool:
