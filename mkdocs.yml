@@ -4,7 +4,9 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [style.css]
-exclude_docs: hooks/
+exclude_docs: |
+  hooks/
+  pictures/*.py
 hooks: [docs/hooks/mount.py, docs/hooks/reference.py, docs/hooks/mathematics.py]
 validation:
   omitted_files: warn
@@ -38,7 +40,7 @@ plugins:
             separate_signature: true
 
 nav:
-  - index.md
+  - Start here: index.md
   - Using it:
       - commands.md
       - scenarios.md
@@ -57,6 +59,7 @@ nav:
       - problems/multihop.md
       - problems/cran.md
   - The papers, redrawn:
+      - papers/index.md
       - papers/ye.md
       - papers/wang.md
       - papers/yang.md
@@ -68,14 +71,8 @@ nav:
       - errata/yang.md
       - errata/malak.md
       - errata/li.md
-  - Lessons:
-      - lessons/index.md
-      - lessons/01_water_filling.md
-      - lessons/02_sca.md
-      - lessons/03_geometric_programs.md
-      - lessons/04_rounding.md
-      - lessons/05_duality.md
-      - lessons/06_multicast_mimo.md
+  - Lessons: [lessons/index.md]  # docs/hooks/mount.py adds each lesson, and each example
+  - Examples: []
   - Reference:
       - reference/keys.md
       - reference/api.md

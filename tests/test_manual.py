@@ -1,5 +1,6 @@
 """The README, the manual and the examples say what the product does."""
 
+import os
 import re
 import runpy
 import shlex
@@ -72,6 +73,44 @@ def test_the_subtly_wrong_water_filling_is_found_and_mended(folder):
     assert cc.check_solver(found["mended"], found["SUBPROBLEM"], instances=20, seed=1).passed
 
 
+TESTS = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
+EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/[!_]*.py"))
+
+
+def test_each_example_without_a_test_of_its_own_runs_and_prints(folder, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    assert EXAMPLES
+    for name in (
+        name for name in EXAMPLES if not re.search(rf'"{name}(\.py)?"|/{name}\.py', TESTS)
+    ):
+        example(name)
+        assert capsys.readouterr().out, name
+
+
+def test_a_scripts_page_has_each_cells_output_and_figures_once(tmp_path):
+    cells = [
+        "import matplotlib.pyplot as plt\nx = 6\nprint('<b>', 7 * x)",
+        "plt.plot([x, 1])\nplt.savefig('kept.png')\nplt.show()",
+        "from matplotlib.figure import Figure\nFigure().savefig('saved.png')",
+        "Figure()",
+    ]
+    script, out = tmp_path / "small.py", tmp_path / "out"
+    script.write_text("# %% [markdown]\n# # Title\n" + "".join(f"\n# %%\n{c}\n" for c in cells))
+    subprocess.run([sys.executable, ROOT / "docs/hooks/execute.py", script, out], check=True)
+    prose, *parts = (out / "page.md").read_text(encoding="utf-8").split("````python")
+    assert prose.strip() == "# Title" and "&lt;b&gt; 42" in parts[0]
+    shown = [re.findall(r"\((small_\d\.png)\)", part) for part in parts]
+    assert shown == [[], ["small_1.png"], ["small_2.png"], ["small_3.png"]]
+    assert len(list(out.glob("*.png"))) == 3
+
+
+def test_every_link_leads_to_a_file_on_a_repository_host():
+    for page in [*PAGES, *ROOT.glob("problems/**/README.md"), ROOT / "lessons/README.md"]:
+        prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
+        links = re.findall(r"\]\(([\w./-]+)[#)]", prose)
+        assert [link for link in links if not (page.parent / link).exists()] == [], page
+
+
 def test_every_test_that_the_manual_cites_exists():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     cited = set(re.findall(r"((?:tests|validation)/[\w/]+\.py)::(\w+)", text))
@@ -83,8 +122,16 @@ def test_every_test_that_the_manual_cites_exists():
 
 def test_the_site_builds_with_no_warning_and_renders_its_mathematics(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    one = os.environ | {"DOCS_RUN": "01_*"}  # other tests run every lesson and example
+    done = subprocess.run(command, cwd=ROOT, env=one, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    lesson = (tmp_path / "lessons/01_water_filling.html").read_text(encoding="utf-8")
+    assert "the objectives differ by " in lesson.split('<pre class="output">')[2]
+    assert (tmp_path / "lessons/01_water_filling_2.png").exists() and "_2.png" in lesson
+    assert all(f"../examples/{name}.html" in lesson for name in EXAMPLES)
+    api = (tmp_path / "reference/api.html").read_text(encoding="utf-8")
+    named = [name for name in cc.__all__ if callable(getattr(cc, name))]
+    assert [name for name in named if not re.search(rf'id="cvxcache\.[\w.]+\.{name}"', api)] == []
     assert "<mfrac>" in (tmp_path / "problems/multitier.html").read_text(encoding="utf-8")
     assert "sir_threshold" in (tmp_path / "reference/keys.html").read_text(encoding="utf-8")
     for page in tmp_path.rglob("*.html"):

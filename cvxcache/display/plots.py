@@ -20,12 +20,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+_ROUNDING = 1e-15
 
 
 def plot(
     result: Result, path: PathLike | None = None, *, panels: Sequence[str] | str | None = None
 ) -> "Figure":
-    """Draw a result, and save it if given a `path`. By default, every panel that it has."""
+    """Draw a result: its design, and how the method converged.
+
+    Parameters
+    ----------
+    path
+        Where to save the figure as well. The ending gives the format, such as .png or .pdf.
+    panels
+        One name or several. By default every panel of the problem, and "convergence".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With an axes for each panel. A notebook shows it as the value of a cell.
+
+    Examples
+    --------
+    >>> result = cc.solve(cc.load("multitier"))
+    >>> figure = cc.plot(result, "design.png", panels=["placement", "convergence"])
+    >>> [ax.get_title() for ax in figure.axes]
+    ['Placement', 'Convergence']
+    """
     check_plot(path)
     known = {} if result.model is None else dict(definition_of(result.model).plots)
     if panels is None:
@@ -46,25 +67,32 @@ def plot(
 
 
 def convergence(ax: "Axes", result: Result) -> None:
-    """The true objective of each iterate, broken between phases, beside the bound."""
+    """Each iterate's distance to the bound, or else to the result, broken between phases."""
     from matplotlib.ticker import MaxNLocator
 
-    values, first = np.array(result.history.objective, dtype=float), 0
-    marker = "o" if values.size <= 60 else ""
+    target = result.objective if result.bound is None else result.bound
+    distance = np.abs(np.array(result.history.objective, dtype=float) - target) / (abs(target) or 1)
+    distance[~np.isfinite(distance)] = np.nan
+    met = distance <= _ROUNDING  # a log axis has no zero: these lie a decade below the rest
+    distance[met] = np.nanmin(distance[~met], initial=1) / 10
+    first, marker = 0, "o" if distance.size <= 60 else ""
     for _, members in groupby(result.history.phase):
         steps = first + np.arange(len(list(members)))
         style = {"marker": marker if steps.size > 1 else "o", "label": None if first else "iterate"}
-        ax.plot(steps, values[steps], color="C0", markersize=4, **style)  # type: ignore[arg-type]
+        ax.plot(steps, distance[steps], color="C0", markersize=4, **style)  # type: ignore[arg-type]
         first += steps.size
-    if (outside := np.flatnonzero(~np.array(result.history.feasible, dtype=bool))).size:
-        ax.plot(outside, values[outside], "x", color="C3", label="infeasible")
-    if result.bound is not None:
-        ax.axhline(result.bound, color="black", linestyle="--", linewidth=1, label="proven bound")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.ticklabel_format(axis="y", useOffset=False)
-    quantity = result.model.quantity if result.model else "objective"
-    ax.set(xlabel="iterate", ylabel=quantity, title="Convergence")
-    ax.legend()
+    outside = ~np.array(result.history.feasible, dtype=bool)
+    for where, look, label in ((met, "C2v", "distance 0"), (outside, "C3x", "infeasible")):
+        if where.any():
+            ax.plot(np.flatnonzero(where), distance[where], look, label=label)
+    if np.isnan(distance).all():
+        ax.set_ylim(0.1, 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    reference = "the returned value" if result.bound is None else "the proven bound"
+    label = f"{'relative ' if target else ''}distance to {reference}"
+    ax.set(yscale="log", xlabel="iterate", ylabel=label, title="Convergence")
+    if met.any() or outside.any():
+        ax.legend()
 
 
 def check_plot(path: PathLike | None = None) -> None:
@@ -81,8 +109,9 @@ def plain_text() -> Iterator[None]:
     check_plot()
     import matplotlib
 
-    settings = {"text.parse_math": False, "text.usetex": False}
-    with matplotlib.rc_context(settings):  # type: ignore[arg-type]
+    from cvxcache.display.figure import PLAIN
+
+    with matplotlib.rc_context(PLAIN):
         yield
 
 
@@ -90,11 +119,11 @@ def plain_text() -> Iterator[None]:
 def new_figure(panels: int = 1) -> Iterator[tuple["Figure", list["Axes"]]]:
     """Yield a figure and its axes, in rows of up to three. Text added within stays text."""
     with plain_text():
-        from matplotlib.figure import Figure
+        from cvxcache.display.figure import PlainFigure
 
         columns = 2 if panels == 4 else min(max(panels, 1), 3)
         rows = max(math.ceil(panels / columns), 1)
-        figure = Figure(figsize=(5.0 * columns + 0.5, 3.9 * rows), layout="constrained")
+        figure = PlainFigure(figsize=(5.0 * columns + 0.5, 3.9 * rows), layout="constrained")
         axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
         for ax in axes:
             ax.grid(alpha=0.25)

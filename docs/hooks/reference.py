@@ -10,7 +10,23 @@ from pydantic import BaseModel
 
 from cvxcache.core.registry import definition, problem_names
 
-PACKAGES = ("cvxcache", "cvxcache.blocks", "cvxcache.core")
+TASKS = {
+    "Solve a built-in problem": "load solve Result load_result plot",
+    "State your own problem": "from_cvxpy extend define register_rule audit Audit Flaw",
+    "See the convex steps and the bounds": "subproblem relax Relaxation multipliers",
+    "Check a solver or a solution": "check Check check_solver Report Trial replay export_cases "
+    "validate Validation Comparison",
+    "Run experiments": "sweep SweepTable simulate Simulation evaluate_cache",
+    "Learn from requests": "read_popularity RunningCounts StochasticSca load_learner",
+    "Build a model in Python": "MultiTier Robust Online Multicast Game Buffer BufferGeometry "
+    "Multihop Cran",
+    "Handle errors": "CvxcacheError InputError SolverError MethodWarning",
+}
+"""The names of `cvxcache`, by task. A name that is in none is listed under "Other names"."""
+PACKAGES = {
+    "Write a surrogate or a closed form": "cvxcache.blocks",
+    "Add a family of problems": "cvxcache.core",
+}
 RETURNED = (
     "cvxcache.core.result.History",
     "cvxcache.core.subproblem.Solution",
@@ -27,14 +43,35 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def _api() -> Iterator[str]:
-    for package in map(import_module, PACKAGES):
-        yield f"## `{package.__name__}`\n"
-        for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
-            member = getattr(package, name)
-            if inspect.isclass(member) or inspect.isfunction(member):
-                yield f"::: {member.__module__}.{member.__name__}\n"
-    yield "## Returned by these\n"
-    yield from (f"::: {path}\n" for path in RETURNED)
+    public = _members("cvxcache")
+    groups = {
+        task: [public.pop(name) for name in names.split() if name in public]
+        for task, names in TASKS.items()
+    }
+    groups["Other names"] = list(public.values())
+    groups |= {
+        f"{task}: `{name}`": list(_members(name).values()) for task, name in PACKAGES.items()
+    }
+    groups["Returned by these"] = list(RETURNED)
+    groups = {task: paths for task, paths in groups.items() if paths}
+    yield "| Task | Names |\n| --- | --- |"
+    for task, paths in groups.items():
+        links = (f"[`{path.rpartition('.')[2]}`](#{path})" for path in paths)
+        yield f"| {task} | {', '.join(links)} |"
+    for task, paths in groups.items():
+        yield f"\n## {task}\n"
+        yield from (f"::: {path}\n" for path in paths)
+
+
+def _members(package: str) -> dict[str, str]:
+    """Return where each public function and class of a package is defined, functions first."""
+    module = import_module(package)
+    names = sorted(module.__all__, key=lambda name: (name[0].isupper(), name))
+    return {
+        name: f"{member.__module__}.{member.__name__}"
+        for name in names
+        if inspect.isclass(member := getattr(module, name)) or inspect.isfunction(member)
+    }
 
 
 def _keys() -> Iterator[str]:

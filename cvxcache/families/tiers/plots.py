@@ -11,19 +11,22 @@ from cvxcache.families.tiers.model import TierProblem
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LANE = 1.35
+"""The height of a tier's lane: chances from 0 to 1, and its name above them."""
+
 
 def placement(ax: "Axes", result: Result) -> None:
-    """Each tier's chance of storing each file."""
+    """Each tier's chance of storing each file, in a lane of its own so that none hides another."""
     model, shown = _by_rank(ax, result)
     rows = result.variables["placement"][:, shown]
-    edges = np.arange(shown.size + 1) + 0.5
-    widths = np.linspace(3.5, 1.5, len(rows)) if len(rows) > 1 else [2]  # overlaps stay visible
-    lines = [
-        ax.plot(edges, np.append(row, row[-1]), drawstyle="steps-post", linewidth=width)[0]
-        for row, width in zip(rows, widths, strict=True)
-    ]
-    ax.legend(lines, model.tier_labels)
-    ax.set(ylabel="chance that a station stores the file", ylim=(-0.03, 1.03), title="Placement")
+    edges, floors = np.arange(shown.size + 1) + 0.5, _LANE * np.arange(len(rows))[::-1]
+    for tier, (row, floor, name) in enumerate(zip(rows, floors, model.tier_labels, strict=True)):
+        heights = floor + np.append(row, row[-1])
+        ax.fill_between(edges, floor, heights, step="post", color=f"C{tier}", linewidth=0.3)
+        ax.text(edges[0], floor + 1.04, name, va="bottom", fontsize="small")
+    ax.set_yticks(np.add.outer(floors, [0, 1]).ravel(), ["0", "1"] * len(rows))
+    ax.set(ylabel="chance that a station stores the file", title="Placement")
+    ax.set_ylim(-0.05, _LANE * len(rows))
 
 
 def success(ax: "Axes", result: Result) -> None:
