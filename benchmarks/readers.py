@@ -38,7 +38,7 @@ def write_log(path: Path, requests: int, items: int) -> None:
 
 
 def write_formats(folder: Path, requests: int, workbook: bool) -> Iterator[tuple[str, Path]]:
-    """Yield the same requests in each format, CSV first. Server logs have all their usual fields."""
+    """Yield the same requests in each format, CSV first. Server logs have their usual fields."""
     import openpyxl
     import pyarrow as pa
     from pyarrow import parquet

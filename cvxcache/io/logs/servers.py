@@ -15,7 +15,7 @@ ROLES = {"item": "url", "path": "path", "time": "time", "size": "bytes"}
 
 @dataclass(frozen=True)
 class _Format:
-    """A `TextFormat`. Its columns are the groups of `pattern`, and `path`: the URL's, with no query."""
+    """A `TextFormat`. Its columns are the groups of `pattern`, and the URL's `path`."""
 
     name: str
     pattern: re.Pattern[str]
