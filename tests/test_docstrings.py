@@ -17,7 +17,7 @@ PUBLIC = {
     for package in (cc, cvxcache.blocks, cvxcache.core)
     for name in package.__all__
 }
-FUNCTIONS = [n for n, value in PUBLIC.items() if callable(value) and not inspect.isclass(value)]
+FUNCTIONS = [n for n, value in PUBLIC.items() if inspect.isroutine(inspect.unwrap(value))]
 EXAMPLES = [
     found
     for name, value in PUBLIC.items()

@@ -51,8 +51,8 @@ def check(
     from cvxcache.checking.outside import answer_of, arguments_for
     from cvxcache.checking.solution import FEASIBILITY, check_with
     from cvxcache.checking.solver import replay
+    from cvxcache.core.sending import apart
     from cvxcache.io.cases import holds_cases
-    from cvxcache.sweeps.sending import apart
 
     clock = Clock(time_limit)
     allowed = FEASIBILITY if feasibility is None else feasibility

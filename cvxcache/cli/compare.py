@@ -78,7 +78,7 @@ def _row(
     built: "Built", method: Any, engine: str, limit: float, seed: int | None
 ) -> dict[str, Any]:
     from cvxcache.checking.outside import InfeasibleAnswer, arguments_for, solve_with
-    from cvxcache.sweeps.sending import apart
+    from cvxcache.core.sending import apart
 
     row = dict.fromkeys(("objective", "bound", "gap", "iterations", "seconds"))
     try:

@@ -17,8 +17,9 @@ from cvxcache.core.text import aligned
 FORMAT_VERSION = 1
 
 Status = Literal[
-    "converged", "iteration_limit", "time_limit", "interrupted", "solver_failed", "feasible"
-]
+    "converged", "stalled", "iteration_limit", "time_limit", "interrupted", "solver_failed",
+    "feasible",
+]  # fmt: skip
 Engine = Literal["closed-form", "cvxpy", "own"]
 """A method that is a function of the user's has the engine "own", and the status "feasible"."""
 
@@ -127,6 +128,20 @@ class Result:
             "model": None if self.model is None else self.model.to_data(),
         }
         write_text(path, to_json(self._headline() | rest) + "\n")
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.model is None or self.model.definition is None:
+            return vars(self)
+        from cvxcache.core.sending import pack  # plain pickle refuses the user's lambdas
+
+        return vars(self) | {"model": pack("the model", self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        freeze(self, **state)
+        if isinstance(state["model"], bytes):
+            from cvxcache.core.sending import unpack
+
+            freeze(self, model=unpack(state["model"]))
 
     def __repr__(self) -> str:
         quantity = f"{self.model.quantity}, " if self.model else ""

@@ -14,6 +14,9 @@ CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int | None, str], None]]:
     """Yield `show(done, total, text)`, which draws a bar on standard error if it is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total, text: None
+        return
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -21,9 +24,7 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int | None, str], None]]
         TimeElapsedColumn(),
     )
     console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total, text: bar.update(
             task, completed=done, total=total, description=f"{title} {text}".translate(CONTROLS)

@@ -12,12 +12,12 @@ from cvxcache.checking.outside import label_of
 from cvxcache.core import registry
 from cvxcache.core.errors import InputError, suggest, unknown
 from cvxcache.core.problem import Problem
+from cvxcache.core.sending import is_cvxpy, pack, unpack
 from cvxcache.io.files import Files
 from cvxcache.io.scenario import Source, build_model, read_scenario
 from cvxcache.io.validation import validated
 from cvxcache.sweeps.grid import Keys
 from cvxcache.sweeps.keys import assign, seed_tables
-from cvxcache.sweeps.sending import is_cvxpy, pack, unpack
 
 if TYPE_CHECKING:
     import cvxpy as cp

@@ -15,7 +15,7 @@ import numpy as np
 
 from cvxcache.core.problem import Problem
 from cvxcache.core.registry import Definition
-from cvxcache.sweeps.sending import is_cvxpy
+from cvxcache.core.sending import is_cvxpy
 
 _INCIDENTAL = re.compile(r"id|constr_id|dual_variables|_lazy_.*|.*__cache__")
 """The attributes of a CVXPY object that tell when it was made, or what it was asked."""

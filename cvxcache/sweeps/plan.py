@@ -9,11 +9,11 @@ from cvxcache.checking.outside import Solver, arguments_for, keywords_of
 from cvxcache.core import registry
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.problem import Sense
+from cvxcache.core.sending import pack
 from cvxcache.core.solve import method_options
 from cvxcache.sweeps.build import Builder, Built, Scenario
 from cvxcache.sweeps.fingerprint import digest, model_digest
 from cvxcache.sweeps.grid import Cell, Keys
-from cvxcache.sweeps.sending import pack
 from cvxcache.sweeps.store import Record
 from cvxcache.sweeps.work import Job, Measure, failure, version
 

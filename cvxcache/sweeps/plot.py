@@ -136,6 +136,7 @@ def _losses(
         # A point whose model could not be built has no engine, and perhaps no method.
         like = (name for (method, _), name in methods.items() if row["method"] in (method, None))
         name = methods.get((row["method"], row["engine"]), next(like, str(row["method"])))
+        name = name or row["method"] or ""  # the axis names the methods, but cannot count
         counts.setdefault((name, _setting(row, others)), Counter())[row.get("status", "")] += 1
     return {
         key: f"({', '.join(lost)} of {count.total()})"

@@ -12,9 +12,9 @@ from cvxcache.core.blame import described
 from cvxcache.core.errors import CvxcacheError, InputError, MethodWarning
 from cvxcache.core.fields import freeze
 from cvxcache.core.result import Result
+from cvxcache.core.sending import unpack
 from cvxcache.core.solve import solve
 from cvxcache.sweeps.grid import simple
-from cvxcache.sweeps.sending import unpack
 from cvxcache.sweeps.store import Record
 from cvxcache.sweeps.table import RESULT_COLUMNS
 

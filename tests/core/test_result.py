@@ -3,7 +3,9 @@
 import dataclasses
 import json
 import os
+import pickle
 
+import numpy as np
 import pytest
 
 import cvxcache as cc
@@ -38,3 +40,11 @@ def test_a_failed_save_leaves_the_old_file(small_tiers, tmp_path, monkeypatch):
     with pytest.raises(cc.InputError, match="No space left"):
         cc.solve(small_tiers).save(path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_result_pickles_although_its_model_holds_lambdas(small_tiers):
+    problem = cc.extend(small_tiers, constraints={"floor": lambda v: v["placement"] >= 0.01})
+    result = cc.solve(problem, max_iterations=2)
+    back = pickle.loads(pickle.dumps(result))
+    assert back.to_dict() == result.to_dict()
+    assert back.model.violations({"placement": np.zeros((2, 12))})["floor"] > 0

@@ -1,4 +1,4 @@
-"""Models and functions as bytes for a worker. Only a sweep's own bytes are ever unpacked."""
+"""Models and functions as bytes for another process. No file's bytes are ever unpacked."""
 
 import io
 import pickle
