@@ -15,6 +15,7 @@ from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point, Problem
 from cvxcache.families.cran.catalogue import check_bounded, checked_catalogue
 from cvxcache.families.cran.channels import check_snr, checked_channels
+from cvxcache.families.cran.region import Region
 from cvxcache.families.cran.requests import Cases, make_cases, tuples_used
 from cvxcache.families.cran.starts import low_leakage, unit_power
 
@@ -48,6 +49,7 @@ class Backhaul(Problem):
     seed: int = 0
     cluster_names: tuple[str, ...] | None = None
     file_names: tuple[str, ...] | None = None
+    min_cluster_rate: Array | None = None
 
     def __post_init__(self) -> None:
         stations = fields.array("stations", self.stations, (None,), least=1, dtype=int)
@@ -71,6 +73,14 @@ class Backhaul(Problem):
             cluster_names=fields.labels("cluster_names", self.cluster_names, stations.size),
             file_names=fields.labels("file_names", self.file_names, file_size[0].size),
         )
+        if (floor := self.min_cluster_rate) is not None:
+            each = (
+                floor
+                if np.iterable(floor)
+                else [fields.number("min_cluster_rate", floor, least=0)] * stations.size
+            )
+            floors = fields.array("min_cluster_rate", each, (stations.size,), least=0, most=1e9)
+            fields.freeze(self, min_cluster_rate=floors if floors.any() else None)
         if self.gains is not None:
             fields.freeze(self, gains=fields.array("gains", self.gains, (count,), above=0))
         if self.held_out is not None:
@@ -80,8 +90,8 @@ class Backhaul(Problem):
         check_bounded(self.demand, self.file_size, stations, self.cache_budget, self.cluster_labels)
         samples, _, _, transmit = channels.shape
         cases = samples * tuples_used(self.demand, self.tuples)
-        each = 16 * ((2 * stations.size + 8) * channels[0].size + 5 * transmit**2)
-        require_memory(cases * each, f"{cases:,} cases", "use fewer samples or tuples")
+        size = 16 * ((2 * stations.size + 8) * channels[0].size + 5 * transmit**2)
+        require_memory(cases * size, f"{cases:,} cases", "use fewer samples or tuples")
 
     @property
     def demand(self) -> Array:
@@ -112,6 +122,23 @@ class Backhaul(Problem):
     def capacity(self) -> Array:
         """The most that each entry of the cache can usefully hold: its file's size."""
         return np.asarray(self.file_size[self.cluster_of])
+
+    @cached_property
+    def region(self) -> Region:
+        """The caches that are allowed."""
+        upper = self.by_file(self.capacity)
+        return Region(
+            lower=np.zeros(upper.shape),
+            upper=upper,
+            budget=self.cache_budget,
+            rows=np.zeros((0, *upper.shape)),
+            limits=np.zeros(0),
+            equal=np.zeros(0, bool),
+        )
+
+    def by_file(self, cache: Array) -> Array:
+        """Return a cache by (file, station)."""
+        return cache.reshape(self.cluster_of.size, -1).T
 
     @cached_property
     def cases(self) -> Cases:
@@ -150,14 +177,30 @@ class Backhaul(Problem):
         parts = len(self.channels) * self.cases.weight * self.rates(point).sum(axis=1)
         return np.bincount(self.cases.sample, parts)
 
+    def cluster_rates(self, point: Point) -> Array:
+        """Return each cluster's mean rate."""
+        return np.asarray(self.cases.weight @ self.rates(point))
+
+    def floor_share(self, rates: Array) -> float:
+        """Return the least of the clusters' mean `rates`, each as a share of its floor."""
+        if (floors := self.min_cluster_rate) is None:
+            return math.inf
+        return float(np.min(rates[floors > 0] / floors[floors > 0]))
+
+    def floor_aims(self, rates: Array) -> Array:
+        """Return the floors for a step from these mean rates, with any room for solver noise."""
+        floors = np.zeros(rates.size) if self.min_cluster_rate is None else self.min_cluster_rate
+        return np.clip(rates, floors, floors * (1 + 1e-5))
+
     def objective(self, point: Point) -> float:
         return float(self.cases.weight @ self.rates(point).sum(axis=1))
 
     def violations(self, point: Point) -> dict[str, float]:
         spent = np.sum(abs(point["beamformers"]) ** 2, axis=(1, 2, 3))
-        return {"power": max(float(spent.max()) / self.power - 1, 0.0)} | self.cache_violations(
-            point["cache"]
-        )
+        found = {"power": max(float(spent.max()) / self.power - 1, 0.0)}
+        if self.min_cluster_rate is not None:
+            found["cluster rate"] = max(1 - self.floor_share(self.cluster_rates(point)), 0.0)
+        return found | self.cache_violations(point["cache"])
 
     def cache_violations(self, cache: Array) -> dict[str, float]:
         """Return the violations that concern the cache alone."""
@@ -170,9 +213,10 @@ class Backhaul(Problem):
 
     def nearest_cache(self, cache: Array) -> Array:
         """Return the nearest feasible cache."""
-        return project_capped_simplex(cache, self.cache_budget, self.capacity, at_most=True)
+        return self.region.nearest(self.by_file(cache)).T.reshape(cache.shape)
 
     def start(self, rng: np.random.Generator | None = None) -> Point:
+        """Return a point within the budgets. It may fall short of `min_cluster_rate`."""
         shapes = self.shapes()
         if rng is None:
             wish = np.zeros(shapes["cache"])

@@ -59,7 +59,7 @@ def _alone(problem: Cran, run: Run, start: Point, *, free: bool, turns: bool) ->
     """Optimise the isolated clusters, and return the design as a point of the true problem."""
     clusters = problem.stations.size
     power = problem.power if turns else problem.power / clusters
-    isolated = _Isolated.from_data(problem.to_data() | {"power": power})
+    isolated = _Isolated.from_data(problem.to_data() | {"power": power, "min_cluster_rate": None})
     start = {**isolated.start(), "cache": start["cache"]}
     inner = run.inner(isolated)
     inner.max_iterations, inner.tolerance, inner.callback = (

@@ -4,7 +4,7 @@ The variables are the beamformers V at unit power, the cached fractions x and ea
 R = F·η in nats. With r the mean rate of a cluster, and Δ the change from the iterate, (15) is
 
     max  E Σ_g [R - ρ₁ ΔR²/2r - ρ₂ r ‖ΔV‖²] - ρ₃ r ‖Δx‖²/2
-    s.t. (1 - x₀) R - R₀ Δx + (b r Δx² + ΔR²/(b r))/2 ≤ h(V),  and the budgets,
+    s.t. (1 - x₀) R - R₀ Δx + (b r Δx² + ΔR²/(b r))/2 ≤ h(V),  the budgets and any floors on E R,
 
 where h is the bound of Proposition 1 and b the balance.
 """
@@ -26,12 +26,14 @@ from cvxcache.families.cran.model import Cran
 class Response:
     """The maximiser (17) to (19) of the Lagrangian, and the dual function around it.
 
+    `worth` is 1 plus the multiplier of each cluster's floor, which is solved for exactly.
     `gradient` is (20) and `curvature` the Hessian's diagonal, by (case, multiplier): a λ for each
-    station, then δ. `separable` is the gradient without the part through which caches couple cases.
+    station, then δ. `separable` is the gradient without the parts that couple the cases.
     """
 
     beams: Array
     fractions: Array
+    worth: Array
     value: float
     gradient: Array
     separable: Array
@@ -47,6 +49,10 @@ class Lagrangian:
         self.problem, self.free, self.weight = problem, free, problem.cases.weight
         self.rates = problem.rates(point) / BITS
         self.here = float(self.weight @ self.rates.sum(axis=1))
+        means = BITS * self.weight @ self.rates
+        self.least_rise = np.full(means.size, -np.inf)
+        if problem.min_cluster_rate is not None:
+            self.least_rise = (problem.floor_aims(means) - means) / BITS
         self.typical = self.here / problem.stations.size or 1.0
         self.pull = np.multiply(proximal, [1 / self.typical, self.typical, self.typical])
         self.balance = (balance if free else 1e12) * self.typical  # (27) has no product to bound
@@ -88,6 +94,8 @@ class Lagrangian:
         cases, stations = prices.shape
         stiffness = rate_pull + prices @ problem.membership / self.balance
         rise = (1 - (prices * self.missing) @ problem.membership) / stiffness  # (17)
+        lift = np.maximum(self.least_rise - self.weight @ rise, 0) / (self.weight @ (1 / stiffness))
+        unlifted, rise = rise[:, problem.cluster_of], rise + lift / stiffness
 
         weighted = self.cofactor * np.repeat(prices, self.target.shape[1] // stations, 1)[:, None]
         ridge = (beam_pull + power_price)[:, None, None] * np.eye(self.beams.shape[1])
@@ -103,9 +111,11 @@ class Lagrangian:
         fractions, drag = self._fractions(prices)
         shift = (fractions - self.fractions)[problem.slots]
         step = rise[:, problem.cluster_of]
-        slack = bounds - self.missing * (self.station_rates + step) - step**2 / (2 * self.balance)
-        separable = np.column_stack([slack, 1 - _squares(beams)])
-        gradient = separable.copy()
+        spare, bounds = 1 - _squares(beams), bounds - self.missing * self.station_rates
+        separable, gradient = (
+            np.column_stack([bounds - self.missing * up - up**2 / (2 * self.balance), spare])
+            for up in (unlifted, step)
+        )
         gradient[:, :-1] += self.station_rates * shift - self.balance * shift**2 / 2
 
         blocks = self.factor.reshape(*errors.shape[:3], -1)
@@ -117,7 +127,7 @@ class Lagrangian:
         curvature = np.column_stack([bend, power_bend + 1e-12 / self.typical])
         value = self.objective(beams, fractions, self.rates + rise)
         value += float(self.weight @ np.sum(multipliers * gradient, axis=1))
-        return Response(beams, fractions, value, gradient, separable, curvature)
+        return Response(beams, fractions, 1 + lift, value, gradient, separable, curvature)
 
     def objective(self, beams: Array, fractions: Array, rates: Array) -> float:
         """Return the objective (14), in nats."""
@@ -144,17 +154,24 @@ class Lagrangian:
             root > 0, 2 * room / (root + self.missing + 1e-100), -balance * self.missing
         )
         rise = np.minimum.reduceat(most, first, axis=1)
-        rise = np.minimum(rise, 1 / self.pull[0])
+        rise = np.minimum(rise, response.worth / self.pull[0])
         step = rise[:, problem.cluster_of]
         excess = np.maximum(self.missing * step + step**2 / (2 * balance) - room, 0)
         value = self.objective(beams, response.fractions, self.rates + rise)
         value -= float(self.weight @ np.sum((1 + 2 * multipliers[:, :-1]) * excess, axis=1))
+        value -= float((2 * response.worth) @ np.maximum(self.least_rise - self.weight @ rise, 0))
         cache = self.cache
         if self.free:
             cache = problem.nearest_cache((response.fractions * self.sizes).reshape(cache.shape))
         beamformers = beams.reshape(*beams.shape[:2], problem.stations.size, -1).swapaxes(1, 2)
         point = {"cache": cache, "beamformers": math.sqrt(problem.power) * beamformers}
         return point, self.rates + rise, value
+
+    def meets_floors(self, point: Point) -> bool:
+        """Tell whether a point's true rates meet the floors."""
+        problem = self.problem
+        unfloored = problem.min_cluster_rate is None
+        return unfloored or problem.floor_share(problem.cluster_rates(point)) >= 1
 
     def _fractions(self, prices: Array) -> tuple[Array, Array]:
         """Return (19) at the μ that meets the budget, and how freely each fraction moves."""

@@ -54,12 +54,15 @@ def _single_file(rng: np.random.Generator, size: int) -> Cran:
     )
 
 
-def _instance(rng: np.random.Generator, size: int) -> Instance:
+def _instance(rng: np.random.Generator, size: int, floors: bool = False) -> Instance:
     model = _single_file(rng, size)
     point = model.start(rng if rng.random() < 0.5 else None)
     data = {
         key: getattr(model, key) for key in ("channels", "stations", "file_size", "cache_budget")
     }
+    if floors:
+        shares = rng.choice([0, 0.9, 0.999], model.stations.size)
+        data["min_cluster_rate"] = shares * model.cluster_rates(point)
     iterate = {f"{name}0": value for name, value in point.items()}
     return data | iterate | {"proximal": PROXIMAL * 10 ** rng.uniform(-0.5, 0.5, 3)}
 
@@ -67,7 +70,8 @@ def _instance(rng: np.random.Generator, size: int) -> Instance:
 def _unpack(instance: Instance) -> tuple[Cran, Point]:
     keys = ("channels", "stations", "file_size", "cache_budget")
     noise = np.ones(instance["channels"].shape[1])
-    model = Cran(**{key: instance[key] for key in keys}, power=1.0, noise=noise)
+    data = {key: instance[key] for key in keys}
+    model = Cran(**data, power=1.0, noise=noise, min_cluster_rate=instance.get("min_cluster_rate"))
     return model, {"cache": instance["cache0"], "beamformers": instance["beamformers0"]}
 
 
@@ -101,6 +105,10 @@ def _violation(free: bool, instance: Instance, answer: Point) -> float:
     model, point = _unpack(instance)
     before = model.rates(point) / BITS
     typical, worst = before.mean(), max(model.violations(answer).values())
+    if model.min_cluster_rate is not None:
+        worst = max(
+            worst, np.max(model.min_cluster_rate / BITS - answer["rates"].mean(0)) / typical
+        )
     old, new = point["cache"] / model.capacity, answer["cache"] / model.capacity
     for t, k in np.ndindex(model.channels.shape[:2]):
         g = int(model.cluster_of[k])
@@ -131,12 +139,14 @@ def _mse_bound(channel: Array, old: Array, new: Array, cluster: int) -> float:
 
 
 def comparisons() -> list[Comparison]:
-    """Return Algorithms 2 and 1 on (15), and Algorithm 2 on (27) with the terms of (14)."""
+    """Return Algorithms 2 and 1 on (15), and Algorithm 2 with floors and on (27) with (14)."""
     joint = SUMMARY.format(pull=" - ρ₃r‖Δx‖²/2", rate="(1 - x₀)R - R₀Δx + (rΔx² + ΔR²/r)/2")
     fixed = SUMMARY.format(pull=" at Δx = 0", rate="(1 - x₀)R")
+    floored = joint + " Each cluster's mean R, in bits, is at least `min_cluster_rate`."
     rows = [
         ("cran/dual", joint, "Li (15), Algorithm 2", True, True),
         ("cran/dual-plain", joint, "Li (15), Algorithm 1", True, False),
+        ("cran/dual-floors", floored, "Li (15) with floors, Algorithm 2", True, True),
         ("cran/delivery", fixed, "Li (27) with (14), Algorithm 2", False, True),
     ]
     return [
@@ -145,7 +155,7 @@ def comparisons() -> list[Comparison]:
             summary=summary,
             source=source,
             sense="max",
-            draw=_instance,
+            draw=partial(_instance, floors=summary is floored),
             closed_form=partial(_dual, free, momentum),
             reference=partial(_conic, free),
             objective=_objective,

@@ -6,8 +6,9 @@ fractions, and in each cluster's rate over the mean rate. No expression has more
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -38,7 +39,7 @@ class Joint(Subproblem[Cran]):
     `balance` weighs the two squares that bound the product of a cache and a rate.
     """
 
-    kind = "bound"
+    kind: Literal["bound", "tangent", "other"] = "bound"
     nonneg = ("typical",)
     solver_options = MappingProxyType(  # tighter, Clarabel stalls where a cluster is switched off
         {"CLARABEL": {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "tol_feas": 1e-7}}
@@ -50,6 +51,8 @@ class Joint(Subproblem[Cran]):
         self, model: Cran, *, balance: float = 1.0, parametrised: bool | None = None
     ) -> None:
         super().__init__(model, parametrised=parametrised)
+        if model.min_cluster_rate is not None:  # the unit of the floors moves with the iterate
+            self.parametrised = False
         self.balance = fields.number("balance", balance, above=0)
         cases, clusters, transmit, streams = model.shapes()["beamformers"]
         width = 2 * clusters * streams * (transmit + model.cluster_of.size * streams)
@@ -76,6 +79,7 @@ class Joint(Subproblem[Cran]):
         typical = model.objective(point) / (BITS * clusters) or 1.0
         fractions = (point["cache"] / model.capacity).ravel()
         missing = np.maximum(1 - fractions, 0)[model.slots]
+        means = BITS * model.cases.weight @ rates
         relative = rates[:, model.cluster_of] / typical
         return {
             "beams": np.hstack([columns.real, columns.imag]).reshape(cases, -1),
@@ -88,6 +92,7 @@ class Joint(Subproblem[Cran]):
             "fractions": fractions,
             "rates": BITS * rates,
             "typical": BITS * typical,
+            "floor room": (means - model.floor_aims(means)) / (BITS * typical),
         }
 
     def formulate(self, c: Mapping[str, Any]) -> Formulation:
@@ -131,6 +136,9 @@ class Joint(Subproblem[Cran]):
         self.rates = c["rates"] + c["typical"] * rise
         weight = model.cases.weight
         terms = {"sum rate": weight @ cp.sum(self.rates, axis=1)}
+        if model.min_cluster_rate is not None:
+            constraints["cluster rate"] = weight @ rise + c["floor room"] >= 0
+            units["cluster rate"] = c["typical"]
         if self.proximal is not None:
             root = np.sqrt(weight)[:, None]
             pulls = [cp.multiply(root, rise), cp.multiply(root, step)]
@@ -189,3 +197,24 @@ class Delivery(Joint):
         super().__init__(model, parametrised=parametrised)
         if proximal is not None:
             self.proximal = fields.array("proximal", proximal, (3,), above=0)
+
+
+class Fairest(Joint):
+    """The constraints of (13), with the least share of a floor that is met as the objective."""
+
+    kind = "other"
+
+    def __init__(self, model: Cran, *, balance: float = 1.0, free: bool = True) -> None:
+        super().__init__(model, balance=balance)
+        self.free = free
+
+    def formulate(self, c: Mapping[str, Any]) -> Formulation:
+        model, form = self.model, super().formulate(c)
+        floors = model.floor_aims(np.zeros(model.stations.size))
+        bound = np.flatnonzero(floors)
+        share = cp.min((model.cases.weight @ self.rates)[bound] / floors[bound])
+        constraints = {k: v for k, v in form.constraints.items() if k != "cluster rate"}
+        scale = model.slots.size / (model.floor_share(model.cluster_rates(self.point)) or 1.0)
+        return replace(
+            form, terms={"least share": share}, constraints=constraints, scale=scale, equations={}
+        )

@@ -55,7 +55,7 @@ def solve_dual(
             point, rates, value = lagrangian.repair(reached, current)
             bound = min(duals)
             allowed = accuracy * (bound - lagrangian.here) + tolerance * abs(bound)
-            if bound - value <= allowed:
+            if bound - value <= allowed and lagrangian.meets_floors(point):
                 break
         if not momentum:
             ahead, base = current, reached

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cvxcache.core.loop import Update, iterate
-from cvxcache.core.problem import Point
+from cvxcache.core.loop import Step, Update, iterate
+from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.registry import BOTH, Method
 from cvxcache.core.run import Run
 from cvxcache.families.cran.allocation import Cache, Fresh, allocate
@@ -21,7 +21,7 @@ from cvxcache.families.cran.backhaul import BITS, PROXIMAL, Weights
 from cvxcache.families.cran.closed_form import Lagrangian
 from cvxcache.families.cran.dual import solve_dual
 from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.search import search
+from cvxcache.families.cran.newton.search import reach_floors, search
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
@@ -42,7 +42,15 @@ def best(
     restarts: bool = True,
 ) -> Point:
     """Take safeguarded Newton-type steps, from the best of several caches and stream patterns."""
-    return allocate(problem, run, partial(search, restarts=restarts), cache, integer, fresh)
+
+    def optimise(problem: Cran, run: Run, start: Point, *, free: bool) -> Point:
+        point = search(problem, run, start, free=free, restarts=restarts)
+        if problem.min_cluster_rate is None or run.status == "converged" or run.best is None:
+            return point
+        update = _dual(problem, run, PROXIMAL, 1.0, free, momentum=True, accuracy=0.8)
+        return _ascend(run, update, point, "sca")  # slower, but it never leaves the floors
+
+    return allocate(problem, run, optimise, cache, integer, fresh)
 
 
 def sca(
@@ -70,16 +78,31 @@ def sca(
             shape = start["beamformers"].shape
             level = math.sqrt(problem.power / math.prod(shape[1:]))
             start = {**start, "beamformers": np.full(shape, level, complex)}
+        if problem.min_cluster_rate is not None and not is_feasible(problem, start):
+            reach = partial(_conic_floors, balance) if run.engine == "cvxpy" else reach_floors
+            if not is_feasible(problem, start := reach(problem, run, start, free=free)):
+                return start
         if run.engine == "cvxpy":
             update = _conic(problem, run, proximal, balance, free)
         else:
             weights = proximal or PROXIMAL
             update = _dual(problem, run, weights, balance, free, momentum, accuracy)
-        return iterate(
-            run, update, start, max_iterations=300, tolerance=TOLERANCE, patience=3, monotone=True
-        )
+        return _ascend(run, update, start)
 
     return allocate(problem, run, optimise, cache, integer, fresh)
+
+
+def _ascend(run: Run, update: Update, start: Point, phase: str = "") -> Point:
+    return iterate(
+        run,
+        update,
+        start,
+        max_iterations=300,
+        tolerance=TOLERANCE,
+        patience=3,
+        monotone=True,
+        phase=phase,
+    )
 
 
 def _dual(
@@ -108,7 +131,8 @@ def _dual(
         multipliers = answer.multipliers
         run.metrics.setdefault("first_dual_values", BITS * np.array(answer.duals))
         run.metrics["dual_iterations"] = run.metrics.get("dual_iterations", 0) + len(answer.duals)
-        if problem.objective(answer.point) >= BITS * lagrangian.here:
+        ascends = problem.objective(answer.point) >= BITS * lagrangian.here
+        if ascends and lagrangian.meets_floors(answer.point):
             return answer.point
         if not answer.converged:
             run.note("the dual method reached its limit without an ascent; see `stationarity`")
@@ -128,6 +152,20 @@ def _conic(problem: Cran, run: Run, proximal: Weights | None, balance: float, fr
     else:
         subproblem = Proximal(problem, proximal=proximal, balance=balance)
     return lambda point, k: run.solve(subproblem, point).point
+
+
+def _conic_floors(balance: float, problem: Cran, run: Run, start: Point, *, free: bool) -> Point:
+    """Raise the least share of a floor that is met, until it is 1 or rises no further."""
+    from cvxcache.families.cran.convex import Fairest
+
+    subproblem = Fairest(problem, balance=balance, free=free)
+
+    def update(point: Point, k: int) -> Step:
+        proposal = run.solve(subproblem, point).point
+        old, new = (problem.floor_share(problem.cluster_rates(x)) for x in (point, proposal))
+        return Step(proposal, 0.0 if new >= 1 else improvement("max", new, old))
+
+    return iterate(run, update, start, max_iterations=300, tolerance=TOLERANCE / 10, phase="floors")
 
 
 METHODS = {"best": Method(best), "sca": Method(sca, BOTH, ("joint", "proximal", "delivery"))}

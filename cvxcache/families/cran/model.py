@@ -37,6 +37,8 @@ class Cran(Backhaul):
         Each station's mean power gain, with which fresh Rayleigh channels are drawn.
     held_out
         Samples to use as fresh channels instead.
+    min_cluster_rate
+        The least mean rate of a cluster, in bit/s/Hz: one number, or one a cluster.
     """
 
     def metrics(self, point: Point) -> dict[str, Any]:
@@ -45,7 +47,6 @@ class Cran(Backhaul):
             "cluster_rates": weight @ rates,
             "switched_off": weight @ (rates <= 1e-3 * rates.sum(axis=1, keepdims=True)),
             "sample_rates": self.sample_rates(point),
-            "stationarity": self.stationarity(point),
         }
 
     def stationarity(self, point: Point) -> float | None:

@@ -14,6 +14,7 @@ from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
 from cvxcache.schema.units import Bits, Count, Decibels, Metres, Number, Watts
 
 Size = Annotated[Bits, Field(gt=0)]
+Rate = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Count, Field(ge=1)]
 
 
@@ -75,17 +76,21 @@ class CranScenario(Scenario):
     tuples: Positive = Field(
         4, description="The most tuples of requests for each sample; beyond it they are drawn."
     )
+    min_cluster_rate: Rate | list[Rate] | None = Field(
+        None, description="The least mean rate of a cluster in bit/s/Hz: one number, or one each."
+    )
 
     def build(self, files: DataFiles) -> Cran:
         stations = [self._stations(g) for g in range(len(self.clusters))]
         names = [cluster.name or f"cluster {g}" for g, cluster in enumerate(self.clusters, 1)]
-        path = self.channels.file
+        path, floor = self.channels.file, self.min_cluster_rate
         model = Cran(
             stations=np.array(stations),
             cache_budget=self.cache_budget,
             power=self.power,
             noise=np.full(sum(stations), self.noise),
             tuples=self.tuples,
+            min_cluster_rate=None if floor is None else np.array(floor),
             seed=self.channels.seed,
             cluster_names=fields.labels("clusters.name", names, len(names)),
             **self._catalogue(files),

@@ -1,107 +1,133 @@
-"""One monotone ascent of the beamformers and, if they are free, the caches."""
+"""One ascent of the beamformers and, if they are free, the caches."""
 
 import math
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any
+from itertools import product
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step
 from cvxcache.core.problem import Point
-from cvxcache.families.cran.backhaul import Backhaul
-from cvxcache.families.cran.newton.batch import BATCH_CASES, Batch, split
+from cvxcache.families.cran.backhaul import BITS, Backhaul, slowest
+from cvxcache.families.cran.newton.batch import Batch, case_runs
 from cvxcache.families.cran.newton.caches import CacheModel
-
-Each = Callable[[Callable[[Batch], Any], list[Batch]], Iterator[Any]]
-"""Maps a function over batches, as `map` does."""
+from cvxcache.families.cran.newton.floors import Floors
+from cvxcache.families.cran.newton.workers import Each
 
 BARRIER_DECAY = 0.85
 """The barrier shrinks by this factor in each iteration."""
-
-
-@contextmanager
-def threads(problem: Backhaul) -> Iterator[Each]:
-    """Yield a `map` over the available cores, or as many as OMP_NUM_THREADS allows."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    allowed = os.environ.get("OMP_NUM_THREADS", "")
-    count = min(cores or 1, int(allowed)) if allowed.isdecimal() else cores or 1
-    small = problem.cases.weight.size <= BATCH_CASES or problem.links.size < 20_000
-    if count <= 1 or small:  # small work only fights for the interpreter
-        yield map
-        return
-    with threadpool_limits(1), ThreadPoolExecutor(count) as pool:
-        yield pool.map
+WEIGHING_ITERATIONS = 4
+"""The caches wait this long for new weights, or a start's low rates would drive them away."""
 
 
 class Ascent:
-    """An `Update` for the outer loop that never lowers the true objective.
+    """An `Update` for the outer loop. Without floors, it never lowers the true objective.
 
     The barrier smooths each cluster's minimum, by a fraction of its rate that falls to nothing.
+    Floors give the clusters `weights`, which stay as they are given unless `steered`.
     """
 
     def __init__(
-        self, problem: Backhaul, start: Point, *, free: bool, barrier: float, each: Each = map
+        self,
+        problem: Backhaul,
+        start: Point,
+        *,
+        free: bool,
+        barrier: float,
+        each: Each,
+        weights: Array | None = None,
+        steered: bool = True,
     ) -> None:
         self.problem, self.cache, self.barrier, self.each = problem, start["cache"], barrier, each
-        self.point = start
+        self.point, self.length = start, 1.0
         self.free = free and problem.cache_budget > 0
-        self.batches = split(problem, start, problem.groups)
-        self.length = 1.0
-        missing = self.missing(self.cache)
-        self.value = self.total(
-            [batch.sum_rates(batch.information, missing[batch.slots]) for batch in self.batches]
+        least = problem.min_cluster_rate
+        self.floors = Floors(
+            np.zeros(problem.stations.size) if least is None else least / BITS, weights
         )
+        self.steered = steered and least is not None
+        self.wait = WEIGHING_ITERATIONS if self.steered and weights is None else 0
+        parts = product(problem.groups, case_runs(problem))
+        self.batches: list[Batch] = each(lambda part: Batch(problem, start, *part[::-1]), parts)
+        self.case_rates = self._rates(self.cache, [batch.information for batch in self.batches])
 
     def __call__(self, point: Point, k: int) -> Step:
         barrier = self.barrier = max(self.barrier * BARRIER_DECAY, 1e-10)
-        missing, before = self.missing(self.cache), self.value
+        self.floors.begin(self.rates, barrier)
+        missing, before = self.missing(self.cache), self._merit(self.case_rates)
         steps = 8 if k == 1 else 3  # the prices start cold
-        list(self.each(lambda batch: batch.prepare(missing, barrier, steps), self.batches))
-        if self.free:
-            cache = self.cache_model(self.cache).maximise(self.length)
-            self.value = self.attempt(cache, reprice=True)
-            if self.value >= before:
+        least = barrier * (self.rates < self.floors.floors) if self.steered else None
+        self.each(lambda batch: batch.prepare(missing, barrier, steps, least), self.batches)
+        bends = self.steer(self.cache) if self.steered else None
+        if self.free and self.wait <= 0:
+            cache = self.cache_model(self.cache).maximise(self.length, bends=bends)
+            weights, rates = self.floors.weights, self._attempt(cache, reprice=True)
+            if self._merit(rates) >= before:
                 self.cache, self.length = cache, min(2 * self.length, 1.0)
             else:
-                self.length = max(self.length / 4, 1e-6)
-                self.value = self.attempt(self.cache, reprice=True)
+                self.length, self.floors.weights = max(self.length / 4, 1e-6), weights
+                rates = self._attempt(self.cache, reprice=True)
         else:
-            self.value = self.attempt(self.cache, reprice=False)
+            rates = self._attempt(self.cache, reprice=False)
+        if self.steered and self._merit(rates) < before:  # the weights hold only near the iterate
+            kept = self.gaining(self.case_rates, rates)
+            rates = np.where(kept[:, None], rates, self.case_rates)
+            for batch in self.batches:
+                batch.refuse(~kept[batch.cases])
+        self.wait -= 1
         beamformers = np.empty(point["beamformers"].shape, complex)
         for batch in self.batches:
             batch.accept()
             beamformers[batch.cases, batch.clusters] = batch.beamformers()
         beamformers *= math.sqrt(self.problem.power)
-        gain = (self.value - before) / self.value if self.value > 0 else 0.0
-        self.point = {"cache": self.cache, "beamformers": beamformers}
-        return Step(self.point, max(gain, barrier))
+        gain = self.floors.weights @ (self.problem.cases.weight @ (rates - self.case_rates))
+        self.point, self.case_rates = {"cache": self.cache, "beamformers": beamformers}, rates
+        gain /= self.floors.weights @ self.rates or 1.0
+        unsettled = self.floors.residual(self.rates) if self.steered else 0.0
+        return Step(self.point, max(abs(gain), barrier, unsettled))
+
+    @property
+    def rates(self) -> Array:
+        """Each cluster's mean rate, in nats."""
+        return np.asarray(self.problem.cases.weight @ self.case_rates)
+
+    @property
+    def promise(self) -> tuple[float, float]:
+        """Orders ascents: by the share of the floors that is met, until that is nearly all."""
+        share = self.problem.floor_share(BITS * self.rates)
+        return min(share, 0.97), self.floors.lagrangian(self.rates)
 
     def missing(self, cache: Array) -> Array:
-        """Return the fraction of each file that a cache lacks, flattened."""
-        return np.asarray(np.maximum(1 - cache / self.problem.capacity, 0).ravel())
+        """Return the fraction of each file that a cache lacks over its weight, flattened."""
+        weights = self.floors.weights / self.floors.weights.mean()
+        lacking = np.maximum(1 - cache / self.problem.capacity, 0)
+        return np.asarray((lacking.T / weights[self.problem.cluster_of]).T.ravel())
 
-    def total(self, rates: list[Array]) -> float:
-        """Return the weighted sum of each batch's rates by case."""
-        weight = self.problem.cases.weight
-        return float(
-            sum(weight[b.cases] @ part for b, part in zip(self.batches, rates, strict=True))
-        )
-
-    def attempt(self, cache: Array, *, reprice: bool) -> float:
-        """Return the objective, in nats, once every case has tried its step for this cache."""
+    def price(self, cache: Array, steps: int = 3) -> None:
+        """Price every case's model for this cache."""
         missing = self.missing(cache)
+        self.each(lambda batch: batch.price(missing, self.barrier, steps), self.batches)
 
-        def work(batch: Batch) -> Array:
-            if reprice:
-                batch.price(missing, self.barrier)
-            return batch.attempt(missing, self.barrier)
+    def steer(self, cache: Array) -> Array:
+        """Move the weights to where the priced models meet the floors; return the merit's bends."""
+        weight, floors = self.problem.cases.weight, self.floors
+        rates = sum(weight[batch.cases] @ batch.prices.rates for batch in self.batches)
+        responses = self.each(lambda batch: batch.prices.response(), self.batches)
+        response = np.tensordot(weight, np.concatenate(responses), 1)
+        floors.reweigh(rates * floors.weights.mean() / floors.weights, response)
+        self.price(cache)
+        return floors.curvature(response)
 
-        return self.total(list(self.each(work, self.batches)))
+    def gaining(self, held: Array, offered: Array) -> Array:
+        """Return the cases that gain by the rates offered, short of those that break a floor."""
+        floors, weight = self.floors, self.problem.cases.weight
+        gains = (offered - held) @ floors.weights
+        chosen, rates = gains > 0, weight @ held
+        for case in np.argsort(-gains)[: chosen.sum() if self.steered else 0]:
+            changed = rates + weight[case] * (offered[case] - held[case])
+            chosen[case] = floors.merit(changed) > floors.merit(rates)
+            rates = changed if chosen[case] else rates
+        return np.asarray(chosen)
 
     def cache_model(self, cache: Array) -> CacheModel:
         """Return the model of the objective around the cache for which the cases are priced."""
@@ -112,4 +138,27 @@ class Ascent:
             multipliers[batch.cases, batch.members] = batch.prices.multipliers
             rates[batch.cases, batch.clusters] = batch.prices.rates
             stiffness[batch.cases, batch.members[:, None], batch.members] = batch.prices.stiffness()
-        return CacheModel(self.problem, cache, multipliers, rates, stiffness)
+        weights = self.floors.weights / self.floors.weights.mean()
+        return CacheModel(self.problem, cache, multipliers, rates / weights, stiffness, weights)
+
+    def _attempt(self, cache: Array, *, reprice: bool) -> Array:
+        """Return the rates by (case, cluster), once each has tried its step for this cache."""
+        if reprice:
+            self.price(cache)
+            if self.steered:
+                self.steer(cache)
+        missing = self.missing(cache)
+        self.each(lambda batch: batch.attempt(missing, self.barrier), self.batches)
+        return self._rates(cache, [batch.reached for batch in self.batches])
+
+    def _rates(self, cache: Array, information: list[Array]) -> Array:
+        lacking = np.maximum(1 - cache / self.problem.capacity, 0).ravel()
+        rates = np.empty((self.problem.cases.weight.size, self.problem.stations.size))
+        for batch, levels in zip(self.batches, information, strict=True):
+            rates[batch.cases, batch.clusters] = slowest(
+                levels, lacking[batch.slots], batch.stations
+            )
+        return rates
+
+    def _merit(self, case_rates: Array) -> float:
+        return float(self.floors.merit(self.problem.cases.weight @ case_rates))

@@ -53,9 +53,18 @@ class Batch:
         """Return each case's sum rate in nats, for these levels of information."""
         return np.asarray(slowest(levels, missing, self.stations).sum(axis=1))
 
-    def prepare(self, missing: Array, barrier: float, steps: int = 3) -> None:
-        """Build the local model a little past the current beamformers, and price it."""
+    def prepare(
+        self, missing: Array, barrier: float, steps: int = 3, least: Array | None = None
+    ) -> None:
+        """Build the local model a little past the current beamformers, and price it.
+
+        There, each cluster has its `least` share of the power, so that it can come back.
+        """
         ahead = self.beams + self.momentum[:, None, None, None] * (self.beams - self.previous)
+        if least is not None:
+            ahead = ahead + 1e-100
+            amplitude = np.linalg.norm(ahead, axis=(2, 3))
+            ahead *= np.maximum(np.sqrt(least) / amplitude, 1)[..., None, None]
         self.model = linearise(self.links, self.membership, unit_power(ahead), self.averaged)
         self.coupling = self.length[:, None, None] * self.model.coupling
         self.price(missing, barrier, steps)
@@ -65,8 +74,8 @@ class Batch:
         levels = self.model.information
         self.prices.refine(levels, self.coupling, missing[self.slots], barrier, steps)
 
-    def attempt(self, missing: Array, barrier: float) -> Array:
-        """Try the step, then one corrected for what it missed; return each case's best rate."""
+    def attempt(self, missing: Array, barrier: float) -> None:
+        """Try the step, then one corrected for what it missed, and hold each case's best."""
         missing, levels = missing[self.slots], self.model.information
         self.trial, self.reached = self.beams.copy(), self.information.copy()
         best = before = self.sum_rates(self.information, missing)
@@ -85,7 +94,12 @@ class Batch:
             self.trial[better], self.reached[better] = beams[better], reached[better]
             best = np.where(better, rates, best)
         self.improved = best > before
-        return best
+
+    def refuse(self, cases: Array) -> None:
+        """Withdraw the attempt of the marked cases, as a step that went too far."""
+        self.trial[cases], self.reached[cases] = self.beams[cases], self.information[cases]
+        self.promised |= cases & self.improved
+        self.improved &= ~cases
 
     def accept(self) -> None:
         """Keep the attempt. A case that gained nothing loses its momentum, or else its length."""
@@ -97,9 +111,8 @@ class Batch:
         self.momentum = MOMENTUM * self.improved
 
 
-def split(problem: Backhaul, point: Point, groups: list[slice]) -> list[Batch]:
-    """Return batches of even size that cover every case, for each group of clusters."""
+def case_runs(problem: Backhaul) -> list[slice]:
+    """Return runs of even size that cover every case."""
     count = problem.cases.weight.size
     size = math.ceil(count / math.ceil(count / BATCH_CASES))
-    runs = [slice(first, first + size) for first in range(0, count, size)]
-    return [Batch(problem, point, cases, clusters) for clusters in groups for cases in runs]
+    return [slice(first, first + size) for first in range(0, count, size)]

@@ -17,11 +17,17 @@ class CacheModel:
     """
 
     def __init__(
-        self, problem: Backhaul, cache: Array, multipliers: Array, rates: Array, stiffness: Array
+        self,
+        problem: Backhaul,
+        cache: Array,
+        multipliers: Array,
+        rates: Array,
+        stiffness: Array,
+        weights: Array,
     ) -> None:
         self.problem = problem
         count, files = problem.cluster_of.size, problem.demand.shape[1]
-        self.sizes = problem.capacity.reshape(count, files).T
+        self.sizes = problem.by_file(problem.capacity)
         self.centre = self.fractions(cache)
         together = problem.membership @ problem.membership.T
         rates = rates[:, problem.cluster_of]
@@ -37,49 +43,28 @@ class CacheModel:
         self.curvature = gathered(blocks, pairs, files, count, count)
         missing = (1 - self.centre) @ together / together.sum(axis=0)
         share = gathered(weighted, place, files, count) / together.sum(axis=0)
+        share *= weights[problem.cluster_of]
         self.damping = DAMPING * share / np.maximum(missing, 1e-12) ** 2
 
     def fractions(self, cache: Array) -> Array:
         """Return a cache as fractions by (file, station)."""
-        return np.asarray(cache.reshape(self.sizes.T.shape).T / self.sizes)
+        return np.asarray(self.problem.by_file(cache) / self.sizes)
 
-    def maximise(self, length: float = 1.0, anchor: Array | None = None) -> Array:
-        """Return the best cache for the curvature over `length`, damped towards `anchor`."""
-        problem, gradient = self.problem, self.gradient
+    def maximise(
+        self, length: float = 1.0, anchor: Array | None = None, bends: Array | None = None
+    ) -> Array:
+        """Return the best cache for the curvature over `length`, damped towards `anchor`.
+
+        `bends` is a further curvature of the objective in each cluster's mean rate.
+        """
+        problem, gradient, sizes = self.problem, self.gradient, self.sizes
         if anchor is not None:
             gradient = gradient - self.damping * (self.centre - self.fractions(anchor))
-        scale = max(self.gradient.max(), 1e-100)
         curvature = self.curvature + self.damping[..., None] * np.eye(gradient.shape[1])
-        best = _budgeted_box(
-            gradient / scale,
-            curvature / (scale * length),
-            self.centre,
-            self.sizes,
-            problem.cache_budget,
-        )
-        return problem.nearest_cache((best * self.sizes).T.reshape(problem.capacity.shape))
-
-
-def _budgeted_box(
-    gradient: Array, curvature: Array, centre: Array, sizes: Array, budget: float
-) -> Array:
-    """Maximise the quadratic over 0 ≤ x ≤ 1 with Σ sizes·x = budget, by interior points."""
-    x = np.full(centre.shape, budget / sizes.sum())
-    room, below, above = 1 - x, np.ones(x.shape), np.ones(x.shape)
-    cost, identity = sizes / sizes.max(), np.eye(centre.shape[1])
-    enough = 1e-12 * budget / sizes.max()
-    for _ in range(60):
-        gap = np.sum(x * below + room * above)
-        if gap <= enough:
-            break
-        aim = 0.02 * gap / x.size
-        slope = gradient - (curvature @ (x - centre)[..., None])[..., 0] + aim / x - aim / room
-        system = curvature + (below / x + above / room + 1e-9)[..., None] * identity
-        free, priced = np.linalg.solve(system, np.stack([slope, cost], axis=2)).transpose(2, 0, 1)
-        move = free - np.vdot(cost, free) / np.vdot(cost, priced) * priced
-        values = np.array([x, room, below, above])
-        changes = np.array(
-            [move, -move, (aim - below * move) / x - below, (aim + above * move) / room - above]
-        )
-        x, room, below, above = values + 0.99 / max(np.max(-changes / values), 0.99) * changes
-    return np.where(x < 1e-5 * below * budget / sizes.max(), 0.0, x)
+        curvature /= length * sizes[:, None] * sizes[..., None]
+        stiff = None
+        if bends is not None:
+            roots = (problem.membership * np.sqrt(bends)).T[bends > 0]
+            stiff = roots[:, None] * self.gradient / sizes
+        best = problem.region.maximise(gradient / sizes, curvature, self.centre * sizes, stiff)
+        return problem.nearest_cache(best.T.reshape(problem.capacity.shape))

@@ -127,6 +127,11 @@ class Prices:
         count = self.multipliers.shape[1]
         return np.asarray(np.linalg.inv(self.system)[:, :count, :count] / self.scale[..., None])
 
+    def response(self) -> Array:
+        """Return how the clusters' rates grow with the right sides of Σ λ_k u_k = 1."""
+        count = self.multipliers.shape[1]
+        return np.asarray(np.linalg.inv(self.system)[:, count:, count:] * self.scale[..., None])
+
 
 def _quadratic(links: Array, weighted: Array) -> Array:
     """Return Σ_k links_kᵀ·weighted_k for each case."""

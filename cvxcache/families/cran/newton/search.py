@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 
 from cvxcache.core.fields import Array
-from cvxcache.core.loop import iterate
+from cvxcache.core.loop import Step, iterate
 from cvxcache.core.problem import Point
 from cvxcache.core.run import Run
-from cvxcache.families.cran.model import Cran
-from cvxcache.families.cran.newton.ascent import BARRIER_DECAY, Ascent, Each, threads
+from cvxcache.families.cran.backhaul import BITS, Backhaul
+from cvxcache.families.cran.newton.ascent import BARRIER_DECAY, Ascent
+from cvxcache.families.cran.newton.workers import workers
 
 Entry = tuple[Array, Array]
-"""Each case's sum rate, and its beamformers."""
+"""Each case's rates by cluster, and its beamformers."""
 
 CACHE_START_ITERATIONS = 12
 """In each round between the starts for the caches: all, the leaders, the winner."""
@@ -27,30 +28,57 @@ DROPPED_AMPLITUDE = 1e-3
 """What is left to a dropped stream, so that it can grow back."""
 
 
-def search(problem: Cran, run: Run, start: Point, *, free: bool, restarts: bool) -> Point:
-    """Return the best point found from `start`. The caches move only if they are `free`."""
-    with threads(problem) as each:
+def search(problem: Backhaul, run: Run, start: Point, *, free: bool, restarts: bool) -> Point:
+    """Return the best point found from `start`. The caches move only if they are `free`.
+
+    Where the floors are out of reach, it is the one that comes nearest.
+    """
+    with workers(problem, run.check_time) as each:
         begin = partial(Ascent, problem, free=free, each=each)
         if not restarts:
-            return _climb(run, begin(start, barrier=0.1), "ascent")
+            return _finish(run, begin(start, barrier=0.1), "ascent")
         first = _thinned(problem, start) if run.start is None and run.best is None else start
         leaders = [begin(first, barrier=0.03)]
-        point = _climb(run, leaders[0], "first start", CACHE_START_ITERATIONS)
+        _climb(run, leaders[0], "first start", CACHE_START_ITERATIONS)
         beamformers = problem.start()["beamformers"]
         for g, cache in enumerate(_concentrated(problem) if free else (), 1):
             rival = _thinned(problem, {"cache": cache, "beamformers": beamformers})
             leaders.append(begin(rival, barrier=0.1))
             _climb(run, leaders[-1], f"caches in cluster {g}", CACHE_START_ITERATIONS)
-            leaders = sorted(leaders, key=lambda ascent: ascent.value)[-STARTS_KEPT:]
+            leaders = sorted(leaders, key=lambda ascent: ascent.promise)[-STARTS_KEPT:]
         if len(leaders) > 1:  # after one round, like clusters can still be in the wrong order
             for place, leader in enumerate(reversed(leaders), 1):
-                point = _climb(run, leader, f"leader {place}", CACHE_START_ITERATIONS)
-        point = _climb(run, begin(point, barrier=0.01), "best start", CACHE_START_ITERATIONS)
-        point = _race_streams(problem, run, each, point, beamformers)
-        return _climb(run, begin(point, barrier=0.003), "polish")
+                _climb(run, leader, f"leader {place}", CACHE_START_ITERATIONS)
+        leader = max(leaders, key=lambda ascent: ascent.promise)
+        point = leader.point
+        for _ in range(2 if leader.steered else 1):  # new patterns change what the floors cost
+            leader = begin(point, barrier=0.01, weights=leader.floors.weights)
+            _climb(run, leader, "best start", CACHE_START_ITERATIONS * (1 + leader.steered))
+            point = _race_streams(run, leader, beamformers)
+        return _finish(run, begin(point, barrier=0.003, weights=leader.floors.weights), "polish")
 
 
-def _climb(run: Run, ascent: Ascent, phase: str, limit: int = 1000) -> Point:
+def reach_floors(problem: Backhaul, run: Run, start: Point, *, free: bool) -> Point:
+    """Ascend until the floors are met, or else as near to them as one ascent comes."""
+    with workers(problem, run.check_time) as each:
+        ascent = Ascent(problem, start, free=free, barrier=0.1, each=each)
+
+        def update(point: Point, k: int) -> Step:
+            step = ascent(point, k)
+            return step if problem.floor_share(BITS * ascent.rates) < 1 else Step(step.point, 0.0)
+
+        return iterate(run, update, start, max_iterations=1000, tolerance=2e-6, phase="floors")
+
+
+def _finish(run: Run, ascent: Ascent, phase: str) -> Point:
+    """Climb to the end. With floors, that can lie below a point on the way, which is unsettled."""
+    point = _climb(run, ascent, phase, 1000)
+    if ascent.steered and ascent.problem.objective(point) > BITS * ascent.rates.sum() * (1 + 1e-4):
+        run.status = "iteration_limit"
+    return point
+
+
+def _climb(run: Run, ascent: Ascent, phase: str, limit: int) -> Point:
     """Go on from where the ascent stands, and return the best point of the whole run."""
     return iterate(
         run,
@@ -59,51 +87,55 @@ def _climb(run: Run, ascent: Ascent, phase: str, limit: int = 1000) -> Point:
         max_iterations=limit,
         tolerance=2e-6,
         patience=5,
-        monotone=True,
+        monotone=not ascent.steered,
         phase=phase,
     )
 
 
-def _race_streams(problem: Cran, run: Run, each: Each, point: Point, beamformers: Array) -> Point:
-    """Return `point`, with the beamformers that a pattern leads to in the cases where they win."""
-
-    def scored(rival: Point) -> Entry:
-        return problem.rates(rival).sum(axis=1), rival["beamformers"]
+def _race_streams(run: Run, winner: Ascent, beamformers: Array) -> Point:
+    """Return the winner's point, with a pattern's beamformers in the cases where those win."""
+    problem, point, floors = winner.problem, winner.point, winner.floors
 
     def entry(beams: Array, barrier: float, limit: int) -> Entry:
-        rival: Point = {"cache": point["cache"], "beamformers": beams}
-        ascent = Ascent(problem, rival, free=False, barrier=barrier, each=each)
+        rival = {"cache": point["cache"], "beamformers": beams}
+        ascent = Ascent(
+            problem,
+            rival,
+            free=False,
+            barrier=barrier,
+            each=winner.each,
+            weights=floors.weights,
+            steered=False,
+        )
         for k in range(1, min(limit, run.max_iterations or limit) + 1):
-            run.check_time()
-            rival = ascent(rival, k).point
-        return scored(rival)
+            ascent(ascent.point, k)
+        return ascent.case_rates, ascent.point["beamformers"]
 
     leaders: list[Entry] = []
     for pattern in _patterns(problem):
         beaten = entry(beamformers * pattern[:, None], 0.1, PATTERN_ITERATIONS)
         for place, leader in enumerate(leaders):
-            leaders[place], beaten = _ranked(leader, beaten)
+            wins = (beaten[0] - leader[0]) @ floors.weights > 0
+            leaders[place], beaten = _mixed(leader, beaten, wins), _mixed(beaten, leader, wins)
         leaders = [*leaders, beaten][:STARTS_KEPT]
-    held = scored(point)
+    held = winner.case_rates, point["beamformers"]
     for _, beams in leaders:
-        held, _ = _ranked(
-            held, entry(beams, 0.1 * BARRIER_DECAY**PATTERN_ITERATIONS, LEADING_PATTERN_ITERATIONS)
-        )
+        rival = entry(beams, 0.1 * BARRIER_DECAY**PATTERN_ITERATIONS, LEADING_PATTERN_ITERATIONS)
+        held = _mixed(held, rival, winner.gaining(held[0], rival[0]))
         point = {**point, "beamformers": held[1]}
         run.offer(point, "stream starts")
     return point
 
 
-def _ranked(first: Entry, second: Entry) -> tuple[Entry, Entry]:
-    """Return the better and the worse of two entries, case by case."""
-    swap = (second[0] > first[0])[:, None, None, None]
+def _mixed(first: Entry, second: Entry, cases: Array) -> Entry:
+    """Return the first entry, with the second in the marked cases."""
     return (
-        (np.maximum(first[0], second[0]), np.where(swap, second[1], first[1])),
-        (np.minimum(first[0], second[0]), np.where(swap, first[1], second[1])),
+        np.where(cases[:, None], second[0], first[0]),
+        np.where(cases[:, None, None, None], second[1], first[1]),
     )
 
 
-def _thinned(problem: Cran, point: Point) -> Point:
+def _thinned(problem: Backhaul, point: Point) -> Point:
     """Return a point with one stream fewer for the weakest cluster, if the array is crowded.
 
     With fewer antennas than the stations have together, every stream costs the others dearly.
@@ -121,11 +153,11 @@ def _thinned(problem: Cran, point: Point) -> Point:
     return {**point, "beamformers": beamformers}
 
 
-def _contested(problem: Cran) -> bool:
+def _contested(problem: Backhaul) -> bool:
     return len(problem.groups) < problem.stations.size
 
 
-def _concentrated(problem: Cran) -> Iterator[Array]:
+def _concentrated(problem: Backhaul) -> Iterator[Array]:
     """Yield, for each cluster, the whole budget spent on its most valuable file.
 
     A rate is convex in its cluster's share of the budget, so these lie in different basins.
@@ -136,10 +168,10 @@ def _concentrated(problem: Cran) -> Iterator[Array]:
     for members, file in zip(problem.membership.T, worth.argmax(axis=1), strict=True):
         cache = np.zeros((members.size, worth.shape[1]))
         cache[members, file] = problem.cache_budget / members.sum()
-        yield cache.reshape(problem.capacity.shape)
+        yield problem.nearest_cache(cache.reshape(problem.capacity.shape))
 
 
-def _patterns(problem: Cran) -> Iterator[Array]:
+def _patterns(problem: Backhaul) -> Iterator[Array]:
     """Yield amplitudes by (cluster, stream): all, one fewer, one cluster alone, one each."""
     _, clusters, _, streams = problem.shapes()["beamformers"]
     if not _contested(problem):
