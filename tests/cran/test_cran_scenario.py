@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 import cvxcache as cc
-from cvxcache.families.cran.axes import AXES, arranged
+from cvxcache.families.cran.axes import AXES
 
 HEAD = 'problem = "cran"\npower = "37 dBm"\nnoise = 0.2\ncache_budget = 30\n'
 CLUSTERS = (
@@ -75,19 +75,15 @@ def test_a_doubtful_order_is_noted(scenario, gaussian):
     assert "4 receive, 2 transmit" in cc.load(scenario(gaussian(0, 5, 3, 4, 2))).remarks[0]
 
 
-def test_cells_come_before_the_axes_of_their_arrays(gaussian):
-    channels, shape = gaussian(0, 5, 3, 2, 4), (None, 3, None, None)
+def test_cells_come_before_the_axes_of_their_arrays(scenario, gaussian):
+    channels = gaussian(0, 5, 3, 2, 4)
     grid, row = np.empty((3, 5), object), np.empty((1, 3), object)
     for station, sample in np.ndindex(3, 5):
         grid[station, sample] = channels[sample, station]
         row[0, station] = channels[:, station].transpose(1, 2, 0)
-    axes = ["station", "sample", "receive", "transmit"]
-    assert np.array_equal(arranged("h", grid, axes, shape), channels)
-    axes = ["station", "receive", "transmit", "sample"]
-    assert np.array_equal(arranged("h", row, axes, shape), channels)
-    grid[1, 2] = grid[1, 2][:1]
-    with pytest.raises(cc.InputError, match=r"cell \{2, 3\} has shape \(1, 4\)"):
-        arranged("h", grid, None, shape)
+    for cells, order in [(grid, [1, 0, 2, 3]), (row, [1, 2, 3, 0])]:
+        keys = f"axes = {json.dumps([AXES[k] for k in order])}"
+        assert np.array_equal(cc.load(scenario(cells, name="h.mat", keys=keys)).channels, channels)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,8 @@
-"""A file's channels, in any order of axes or in a cell array, put in the model's order."""
+"""A file's channels, in any order of axes, put in the model's order."""
 
 from collections.abc import Sequence
 from itertools import permutations
 from typing import Literal, get_args
-
-import numpy as np
 
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
@@ -24,8 +22,6 @@ def arranged(
     order = AXES if axes is None else tuple(axes)
     if len(set(order)) < len(order):
         raise InputError(f"channels.axes: names an axis twice; give each of {_listed(AXES)} once")
-    if array.dtype == object:
-        array = _stacked(field, array, len(order))
     wanted = dict(zip(AXES, shape, strict=True))
     lengths = dict(zip(order, array.shape, strict=False))
     absent = order[array.ndim :]
@@ -42,27 +38,6 @@ def arranged(
     full = [*order, *(axis for axis in AXES if axis not in order)]
     padded = array.reshape(array.shape + (1,) * (4 - array.ndim))
     return padded.transpose([full.index(axis) for axis in AXES])
-
-
-def _stacked(field: str, cells: Array, axes: int) -> Array:
-    """Return a cell array's own axes, followed by those of the arrays in its cells."""
-    if not cells.size:
-        raise InputError(f"{field}: the cell array is empty; put a channel in each cell")
-    parts = [np.asarray(cell) for cell in cells.flat]
-    parts = [_stacked(field, part, 0) if part.dtype == object else part for part in parts]
-    for index, part in zip(np.ndindex(cells.shape), parts, strict=True):
-        place = f"{field}: cell {{{', '.join(str(k + 1) for k in index)}}}"
-        if part.dtype.kind not in "biufc":
-            raise InputError(f"{place} holds no numbers; put a channel in each cell")
-        if part.shape != parts[0].shape:
-            raise InputError(
-                f"{place} has shape {part.shape}, and the first has {parts[0].shape}; give all "
-                "the same antennas, with rows of zeros for a station that has fewer"
-            )
-    outer = cells.shape
-    if len(outer) == 2 and 1 in outer and 2 + parts[0].ndim > axes:  # MATLAB has no 1-D cells
-        outer = (cells.size,)
-    return np.reshape(parts, (*outer, *parts[0].shape))
 
 
 def _remedy(found: tuple[int, ...], wanted: dict[Axis, int | None]) -> str:

@@ -138,7 +138,8 @@ class CranScenario(Scenario):
     def _read(self, files: DataFiles, path: str, stations: int) -> dict[str, Any]:
         table = self.channels
         shape = (None, stations, table.receive_antennas, table.transmit_antennas)
-        field, array = f"channels.file ({path})", files.array("channels.file", path, table.key)
+        field = f"channels.file ({path})"
+        array = files.array("channels.file", path, table.key, ndim=len(table.axes or AXES))
         channels = checked_channels(field, arranged(field, array, table.axes, shape), shape)
         doubtful = channels.shape[2] > channels.shape[3] or channels.shape.count(stations) > 1
         if table.axes is None and None in shape[2:] and doubtful:

@@ -1,4 +1,4 @@
-"""`[topology]`: a wired network from GraphML, GML or an edge list."""
+"""`[topology]`: a wired network from a file."""
 
 import math
 from collections.abc import Mapping
@@ -11,17 +11,17 @@ from pydantic import Field
 from cvxcache.core.errors import InputError, suggest
 from cvxcache.families.multihop.model.graph import Graph, require_known
 from cvxcache.families.multihop.scenario.network import Network
-from cvxcache.schema.tables import DataFiles, FileName, Table
+from cvxcache.schema.tables import DataFiles, FileName, LinksFormat
 from cvxcache.schema.units import Count, Number
 
 _EARTH_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0
 
 
-class TopologyTable(Table):
+class TopologyTable(LinksFormat):
     """Every link is a wire, and each request takes the path of least delay to its source."""
 
-    file: FileName = Field(description="GraphML, GML, or an edge list of node, node and delay.")
+    file: FileName = Field(description="A topology, in any format of the manual's table.")
     delay: Annotated[Number, Field(ge=0)] | str | None = Field(
         default=None,
         description='One delay for all links, the name of an edge attribute, or "distance" for '
@@ -43,7 +43,7 @@ class TopologyTable(Table):
 
     def network(self, files: DataFiles) -> Network:
         """Read the graph, and choose its users and sources."""
-        read = files.graph("topology.file", self.file)
+        read = files.graph("topology.file", self.file, self)
         sources, users = (
             [str(name) for name in names or ()] for names in (self.sources, self.users)
         )
