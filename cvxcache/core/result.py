@@ -137,11 +137,11 @@ class Result:
         return vars(self) | {"model": pack("the model", self.model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        freeze(self, **state)
+        vars(self).update(state)
         if isinstance(state["model"], bytes):
             from cvxcache.core.sending import unpack
 
-            freeze(self, model=unpack(state["model"]))
+            vars(self).update(model=unpack(state["model"]))
 
     def __repr__(self) -> str:
         quantity = f"{self.model.quantity}, " if self.model else ""
