@@ -40,6 +40,8 @@ from .io.scenario import load as load
 from .prototype.define import define as define
 from .prototype.extend import extend as extend
 from .prototype.sensitivity import multipliers as multipliers
+from .prototype.symbolic.rules import register_rule as register_rule
+from .prototype.typed.entry import from_cvxpy as from_cvxpy
 from .sweeps import SweepTable as SweepTable
 from .sweeps import sweep as sweep
 

@@ -40,6 +40,8 @@ class Problem(ABC):
     """The answer is a game's equilibrium, so the objective is reported and not optimised."""
     optimality_metrics: tuple[str, ...] = ("stationarity",)
     """The metrics that judge a point against this feasible set, which `extend` leaves out."""
+    stationary: float = 1e-3
+    """The `stationarity` up to which a point passes as a local optimum."""
     scenario: Mapping[str, Any] | None = None
     """The scenario as it was written, where the model came from one."""
     definition: "Definition | None" = None
@@ -83,6 +85,10 @@ class Problem(ABC):
     @abstractmethod
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Return the shape of each array of a point."""
+
+    def current(self) -> Self:
+        """Return the model as it stands now, where its data can change, and so that it cannot."""
+        return self
 
     def metrics(self, point: Point) -> dict[str, Any]:
         """Return other figures of merit, as numbers, arrays, lists and dictionaries."""

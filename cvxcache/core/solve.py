@@ -2,7 +2,9 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from cvxcache.core import fields
@@ -13,11 +15,13 @@ from cvxcache.core.result import Engine, Result
 from cvxcache.core.run import Iterate, OutOfTime, Run
 
 if TYPE_CHECKING:
+    import cvxpy as cp
+
     from cvxcache.core.subproblem import Subproblem
 
 
 def solve(
-    problem: Problem,
+    problem: "Problem | cp.Problem",
     method: str | None = None,
     *,
     engine: str | None = None,
@@ -34,6 +38,8 @@ def solve(
 
     Parameters
     ----------
+    problem
+        A model, or a `cvxpy.Problem` as for `from_cvxpy`.
     method
         By default the problem's first, which is `best` wherever there is one.
     engine
@@ -68,6 +74,7 @@ def solve(
     >>> cc.solve(problem, "most-popular").objective < result.objective
     True
     """
+    problem = resolved(problem)
     known = definition_of(problem)
     methods = known.methods
     name = next(iter(methods)) if method is None else method
@@ -105,7 +112,7 @@ def solve(
 
 
 def subproblem(
-    problem: Problem,
+    problem: "Problem | cp.Problem",
     name: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
@@ -128,6 +135,7 @@ def subproblem(
     >>> step.problem.is_dcp(), "capacity" in step.constraints
     (True, True)
     """
+    problem = resolved(problem)
     known = definition_of(problem)
     builders = dict(known.builders())
     if not builders:
@@ -144,6 +152,13 @@ def subproblem(
             raise unknown(f"{name} option", key, accepted)
     point = problem.start() if at is None else problem.decode(at)
     return builders[name](problem, **(options or {})).at(point)
+
+
+def resolved(problem: Any) -> Any:
+    """Return a model as it stands now. A `cvxpy.Problem` goes through `from_cvxpy`."""
+    if isinstance(problem, getattr(sys.modules.get("cvxpy"), "Problem", ())):
+        problem = resolve_name("cvxcache:from_cvxpy")(problem)
+    return problem.current() if isinstance(problem, Problem) else problem
 
 
 def method_options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -74,6 +74,8 @@ class Solution:
     solver: str
     accurate: bool
     fallback: str | None
+    doubt: float | None = None
+    """How far the objective may be from the optimum, relatively, where duality was checked."""
 
 
 class Subproblem(ABC, Generic[P]):

@@ -1,0 +1,1 @@
+"""Problems typed in plain CVXPY, whose surrogates are derived from their trees."""
