@@ -21,7 +21,18 @@ from cvxcache.core.fields import Array
 
 
 def condensation_weights(terms0: Any) -> Array:
-    """Return each term's share of its posynomial: the exponents of the monomial."""
+    """Return each term's share of its posynomial: the exponents of the monomial.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape of `terms0`, summing to 1 along the first axis.
+
+    Examples
+    --------
+    >>> cc.blocks.condensation_weights([1.0, 3.0]).tolist()
+    [0.25, 0.75]
+    """
     values = fields.array("terms0", terms0, (None, None) if _is_table(terms0) else (None,), least=0)
     totals = values.sum(axis=0)
     if not np.all(totals > 0):
@@ -33,6 +44,17 @@ def monomial_bound(terms: cp.Expression, terms0: Any) -> cp.Expression:
     """Return the monomial below the sum of the monomials `terms`, for use with `gp=True`.
 
     CVXPY builds it entry by entry. For hundreds of terms, `log_monomial_bound` is far faster.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A monomial for each posynomial, equal to it where the terms are `terms0`.
+
+    Examples
+    --------
+    >>> x = cp.Variable(2, pos=True, value=np.array([1.0, 4.0]))
+    >>> round(float(cc.blocks.monomial_bound(x, [1.0, 1.0]).value), 6)  # 2√(xy) ≤ x + y
+    4.0
     """
     weights = _matching("terms", terms, terms0)
 
@@ -49,6 +71,17 @@ def log_monomial_bound(log_terms: cp.Expression, terms0: Any) -> cp.Expression:
     """Return the logarithm of that monomial, which is affine in the logarithms of the terms.
 
     It is the tangent below log Σ exp(`log_terms`). A dropped term may have any finite logarithm.
+
+    Returns
+    -------
+    cvxpy.Expression
+        One entry for each posynomial.
+
+    Examples
+    --------
+    >>> logs = cp.Variable(2, value=np.log([1.0, 4.0]))
+    >>> round(float(np.exp(cc.blocks.log_monomial_bound(logs, [1.0, 1.0]).value)), 6)
+    4.0
     """
     weights = _matching("log_terms", log_terms, terms0)
     return cp.sum(cp.multiply(weights, log_terms), axis=0) + special.entr(weights).sum(axis=0)

@@ -51,7 +51,18 @@ class Demand:
 
 
 def zipf(exponent: float, files: int) -> Array:
-    """Return popularities proportional to rank^-exponent."""
+    """Return popularities proportional to rank^-exponent.
+
+    Returns
+    -------
+    numpy.ndarray
+        By file, from the most popular. They sum to 1.
+
+    Examples
+    --------
+    >>> cc.blocks.zipf(1.0, 3).round(3).tolist()
+    [0.545, 0.273, 0.182]
+    """
     files = fields.integer("files", files, least=1)
     require_memory(40.0 * files, f"files: {files:,} files", "use fewer")
     return normalised(np.arange(1.0, files + 1) ** -fields.number("zipf", exponent, least=0))
@@ -62,6 +73,16 @@ def fit_zipf(popularity: Any) -> float:
 
     At that exponent the mean log rank of a request equals the observed one. Files with no demand
     are left out. In a short log, ranking by chance counts makes the exponent read high.
+
+    Returns
+    -------
+    float
+        At least 0.
+
+    Examples
+    --------
+    >>> round(cc.blocks.fit_zipf([60, 30, 20, 15]), 6)
+    1.0
     """
     from scipy.optimize import brentq
 

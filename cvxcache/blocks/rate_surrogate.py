@@ -28,6 +28,16 @@ def log_det_rate(received: Array) -> Array:
     With Y in units of the noise amplitude, this is the rate of its streams. The rate under
     interference is that of all streams, less that of the interfering ones. The rows of [Y, I]
     are orthogonalised, which keeps the digits that forming Y Yᴴ would lose at a high SNR.
+
+    Returns
+    -------
+    numpy.ndarray
+        In nats, with the shape of the stack.
+
+    Examples
+    --------
+    >>> round(float(cc.blocks.log_det_rate(np.eye(2)) / np.log(2)), 6)  # two streams at 0 dB
+    2.0
     """
     antennas, streams = received.shape[-2:]
     rows = np.zeros((antennas, *received.shape[:-2], streams + antennas), complex)
@@ -105,6 +115,19 @@ def rate_surrogate(
         Z: every other beamformer that the receiver hears, side by side.
     noise
         The noise power at each receive antenna.
+
+    Returns
+    -------
+    RateSurrogate
+        With `value` for numerical beamformers, and `expression` for CVXPY ones.
+
+    Examples
+    --------
+    >>> bound = cc.blocks.rate_surrogate(np.eye(2), np.eye(2))
+    >>> round(float(bound.value(np.eye(2)) / np.log(2)), 6)
+    2.0
+    >>> bound.expression(cp.Variable((2, 2), complex=True)).is_concave()
+    True
     """
     scaled = _matrices("channel", channel) / np.sqrt(fields.number("noise", noise, above=0))
     antennas, transmit = scaled.shape[-2:]

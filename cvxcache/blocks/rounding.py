@@ -34,6 +34,17 @@ def pipage_round(
         `gradient(placement, row)` returns the cost's derivatives in that row's entries.
     linear
         The cost is linear in each row, so one gradient serves for all of a row's steps.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape of `placement`.
+
+    Examples
+    --------
+    >>> cost = np.array([[-1.0, -3.0, -2.0]])
+    >>> cc.blocks.pipage_round([[0.5, 0.25, 0.25]], lambda x, row: cost[row]).tolist()
+    [[0.0, 1.0, 0.0]]
     """
     rounded = _checked(placement)
     for index in np.flatnonzero((rounded % 1).any(axis=1)):
@@ -57,6 +68,17 @@ def randomised_round(placement: Any, rng: np.random.Generator) -> Array:
     """Draw a placement of zeros and ones whose mean is `placement`.
 
     Rows are independent, so a cost that is linear in each row keeps its value on average.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape of `placement`.
+
+    Examples
+    --------
+    >>> drawn = cc.blocks.randomised_round([[1.0, 0.5, 0.5]], np.random.default_rng(0))
+    >>> float(drawn[0, 0]), float(drawn.sum())
+    (1.0, 2.0)
     """
     marginals = _checked(placement)
     rounded = np.floor(marginals)

@@ -1,6 +1,8 @@
 """Random and degenerate tier instances, and the closed forms beside their CVXPY references."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from cvxcache.core.comparison import Comparison, Instance, Reference
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.families.tiers.closed_form import maximise_surrogate
-from cvxcache.families.tiers.model import MultiTier
+from cvxcache.families.tiers.model import MultiTier, TierProblem
 
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
@@ -49,9 +51,16 @@ def draw_multitier(rng: np.random.Generator, size: int) -> MultiTier:
     return MultiTier(**network, sir_threshold=10 ** rng.uniform(-3, 2, network["cache"].size))
 
 
+def draw_options(rng: np.random.Generator, model: TierProblem) -> dict[str, Any]:
+    """Return fields that give some tiers' caches in bits, and may let slots stay empty."""
+    sizes, sized = rng.lognormal(15, 1, model.popularity.size), rng.random(model.cache.size) < 0.7
+    cache = model.cache * np.where(sized, sizes.mean(), 1)
+    return {"sizes": sizes, "sized": sized, "cache": cache, "fill": bool(rng.random() < 0.5)}
+
+
 def comparisons() -> list[Comparison]:
     """Return the closed forms of `multitier`, which the other tier problems use too."""
-    return [
+    equal_files = [
         Comparison(
             name="multitier/water-filling",
             summary="maximise Σ gain·x / (slope·x + offset) - cost·x, 0 ≤ x ≤ 1, Σx = total",
@@ -91,6 +100,13 @@ def comparisons() -> list[Comparison]:
             violation=lambda i, point: max(_model(i).violations(point).values()),
         ),
     ]
+    sized = replace(
+        equal_files[-1],
+        name="multitier/sized-surrogate",
+        summary="as multitier/surrogate, for files of unequal `sizes` and with or without `fill`",
+        draw=partial(_draw_iterate, options=True),
+    )
+    return [*equal_files, sized]
 
 
 def _draw_total(rng: np.random.Generator, size: int) -> float:
@@ -115,8 +131,10 @@ def _draw_projection(rng: np.random.Generator, size: int) -> Instance:
     return {"target": target.round(rng.choice([0, 12])), "total": _draw_total(rng, size)}
 
 
-def _draw_iterate(rng: np.random.Generator, size: int) -> Instance:
+def _draw_iterate(rng: np.random.Generator, size: int, *, options: bool = False) -> Instance:
     model = draw_multitier(rng, size)
+    if options:
+        model = replace(model, **draw_options(rng, model))
     data = {key: value for key, value in model.to_data().items() if value is not None}
     return data | {"iterate": model.start(rng)["placement"]}
 

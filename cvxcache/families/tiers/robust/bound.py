@@ -87,7 +87,7 @@ class Interval(Dual):
         self.prices = minimise_convex(
             evaluate,
             self._price_limits(),
-            tolerance=1e-5,
+            tolerance=3e-5,
             centre=None if parent is None else parent.prices,
             enough=enough,
         )

@@ -1,12 +1,14 @@
 """Random robust models, and the closed forms beside their CVXPY references."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cvxcache.core.comparison import Comparison, Instance, Reference
 from cvxcache.core.problem import Point
-from cvxcache.families.tiers.comparisons import draw_multitier, draw_popularity
+from cvxcache.families.tiers.comparisons import draw_multitier, draw_options, draw_popularity
 from cvxcache.families.tiers.robust.closed_form import maximise_block
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.families.tiers.robust.uncertainty import Box
@@ -26,7 +28,7 @@ def draw_robust(rng: np.random.Generator, size: int) -> Robust:
 
 def comparisons() -> list[Comparison]:
     """Return the closed forms of `robust`."""
-    return [
+    equal_files = [
         Comparison(
             name="robust/worst-case",
             summary="minimise values·popularity, lower ≤ popularity ≤ upper, Σpopularity = 1",
@@ -54,6 +56,13 @@ def comparisons() -> list[Comparison]:
             floor=0.1,
         ),
     ]
+    sized = replace(
+        equal_files[-1],
+        name="robust/sized-block",
+        summary="as robust/block, for files of unequal `sizes` and with or without `fill`",
+        draw=partial(_draw_block, options=True),
+    )
+    return [*equal_files, sized]
 
 
 def _draw_box(rng: np.random.Generator, size: int) -> Instance:
@@ -83,8 +92,10 @@ def _box_violation(instance: Instance, point: Point) -> float:
     return float(max(abs(a.sum() - 1), *(instance["lower"] - a), *(a - instance["upper"])))
 
 
-def _draw_block(rng: np.random.Generator, size: int) -> Instance:
+def _draw_block(rng: np.random.Generator, size: int, *, options: bool = False) -> Instance:
     model = draw_robust(rng, size)
+    if options:
+        model = replace(model, **draw_options(rng, model))
     network = model.with_popularity(model.popularity).to_data()
     return {key: value for key, value in network.items() if value is not None} | {
         "lower": model.limits.lower,

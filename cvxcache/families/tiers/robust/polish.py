@@ -13,9 +13,11 @@ from cvxcache.families.tiers.robust.linearised import Linearised
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.prototype.narrowing import CLOSED_GAP
 
-_SWEEPS = 3
-"""After this many sweeps over the tiers, they move together."""
-_LINEAR_STEPS = 25
+_SWEEPS = 1
+"""After so many sweeps over the tiers, they move together."""
+_LINEAR_STEPS = 15
+_HOPELESS = 5
+"""A climb ends once it trails the best point so far by this many times its last gain."""
 
 
 class Polish:
@@ -56,6 +58,9 @@ class Polish:
             if not jointly and gain <= 1e-6:
                 point, jointly = together(point), True
                 gain = improvement("max", model.objective(point), before)
+            behind = improvement("max", run.best[0], model.objective(point)) if run.best else 0.0
+            if jointly and behind > _HOPELESS * gain:
+                return Step(point, 0.0)
             return Step(point, gain if jointly else np.inf)
 
         return iterate(
