@@ -9,7 +9,7 @@ from scipy import sparse
 from cvxcache.core.errors import SolverError
 from cvxcache.core.fields import Array
 
-_INFEASIBLE = 2
+_INFEASIBLE_STATUS = 2
 
 
 class Optimum(NamedTuple):
@@ -39,7 +39,7 @@ def maximise_linear(
     found = linprog(
         -gain, rows[~equal], limits[~equal], rows[equal], limits[equal], box, options=options
     )
-    if found.status == _INFEASIBLE:
+    if found.status == _INFEASIBLE_STATUS:
         return None
     if not found.success:
         raise SolverError(f"a linear program failed: {found.message}")

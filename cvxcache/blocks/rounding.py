@@ -14,7 +14,7 @@ from cvxcache.blocks.sampling import systematic_sample
 from cvxcache.core import fields
 from cvxcache.core.fields import Array
 
-_NOISE = 1e-6
+_SOLVER_NOISE = 1e-6
 """How far a solver may have left an entry outside [0, 1], or a row's sum above a whole number."""
 
 
@@ -49,7 +49,7 @@ def pipage_round(
     rounded = _checked(placement)
     for index in np.flatnonzero((rounded % 1).any(axis=1)):
         row = rounded[index]
-        room = math.ceil(row.sum() - _NOISE)
+        room = math.ceil(row.sum() - _SOLVER_NOISE)
         loose = list(np.flatnonzero(row % 1))
         slopes = gradient(rounded, int(index))
         while len(loose) > 1:
@@ -85,12 +85,14 @@ def randomised_round(placement: Any, rng: np.random.Generator) -> Array:
     for index in np.flatnonzero((marginals % 1).any(axis=1)):
         loose = np.flatnonzero(marginals[index] % 1)
         mass = marginals[index, loose]
-        blank = max(math.ceil(mass.sum() - _NOISE) - mass.sum(), 0.0)  # stands for "no item"
+        blank = max(math.ceil(mass.sum() - _SOLVER_NOISE) - mass.sum(), 0.0)  # stands for "no item"
         picked = systematic_sample(np.append(mass, blank), rng.random(1))[0]
         rounded[index, loose[picked[picked < loose.size]]] = 1
     return rounded
 
 
 def _checked(placement: Any) -> Array:
-    given = fields.array("placement", placement, (None, None), least=-_NOISE, most=1 + _NOISE)
+    given = fields.array(
+        "placement", placement, (None, None), least=-_SOLVER_NOISE, most=1 + _SOLVER_NOISE
+    )
     return np.clip(given, 0, 1)

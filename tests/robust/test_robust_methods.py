@@ -82,3 +82,17 @@ def test_a_saved_result_draws_its_worst_popularity(network, tmp_path):
     estimate, worst = (line.get_ydata() for line in figure.axes[0].lines)
     assert estimate == pytest.approx([0.5, 0.3, 0.2, 0])
     assert worst == pytest.approx(np.array(result.metrics["worst_popularity"])[[1, 0, 3, 2]])
+
+
+def test_five_tiers_and_wide_limits_reach_ipopts_value_with_a_proof():
+    problem = cc.Robust(
+        popularity=np.arange(1, 13) ** -0.8,
+        density=[2e-5, 4e-4, 3e-4, 8e-4, 1e-7],
+        power=[30, 0.07, 300, 200, 200],
+        sir_threshold=[0.02, 0.4, 0.02, 0.2, 3],
+        cache=[7, 3, 4, 5, 4],
+        path_loss_exponent=4,
+        relative=0.9,
+    )
+    result = cc.solve(problem)
+    assert result.objective >= 0.5639117 * (1 - 1e-6) and result.gap <= 1e-2

@@ -14,7 +14,7 @@ from cvxcache.families.buffer.methods import builders
 from cvxcache.families.buffer.model import Buffer
 from cvxcache.families.buffer.search import search
 
-_DATA = ("popularity", "sizes", "storage", "bandwidth", "buffer_delay", "fronthaul_cost")
+_MODEL_KEYS = ("popularity", "sizes", "storage", "bandwidth", "buffer_delay", "fronthaul_cost")
 _DELAY = "minimise Σ r·(fronthaul_cost/w + buffer_delay/(storage - placement·sizes))"
 _MISSED = "r = (1 - placement)·(popularity·sizes)"
 
@@ -118,7 +118,7 @@ def _draw(rng: np.random.Generator, size: int, given: list[str]) -> Instance:
         "allocation": point["bandwidth"],
         "cached": model.storage * rng.uniform(0, 0.95, model.cost.size),
     }
-    return {key: getattr(model, key) for key in _DATA} | {key: extras[key] for key in given}
+    return {key: getattr(model, key) for key in _MODEL_KEYS} | {key: extras[key] for key in given}
 
 
 def _fewer_files(instance: Instance) -> Iterator[Instance]:
@@ -129,7 +129,7 @@ def _fewer_files(instance: Instance) -> Iterator[Instance]:
 
 
 def _model(instance: Instance) -> Buffer:
-    return Buffer(**{key: instance[key] for key in _DATA})
+    return Buffer(**{key: instance[key] for key in _MODEL_KEYS})
 
 
 def _whole(instance: Instance, answer: Point) -> Point:

@@ -20,7 +20,7 @@ _EQUATIONS = {
     "at most one": "Yang (9d)",
     "nonnegative bandwidth": "Yang (9e)",
 }
-_TINY = 1e-9
+_LEAST_SHARE = 1e-9
 
 
 class BufferSubproblem(Subproblem[Buffer]):
@@ -47,13 +47,15 @@ class BufferSubproblem(Subproblem[Buffer]):
         return self.model.storage
 
     def _negligible(self, missed: Array) -> Array:
-        return missed <= _TINY * self.model.catalogue.tails[0]
+        return missed <= _LEAST_SHARE * self.model.catalogue.tails[0]
 
     def _resources(self, point: Point) -> tuple[Array, Array]:
         """Return each pico's share of the bandwidth and its buffer's share of the storage."""
         model = self.model
         buffer = 1 - point["placement"] @ model.sizes / model.storage
-        return np.maximum(point["bandwidth"] / model.bandwidth, _TINY), np.maximum(buffer, _TINY)
+        return np.maximum(point["bandwidth"] / model.bandwidth, _LEAST_SHARE), np.maximum(
+            buffer, _LEAST_SHARE
+        )
 
     def _shares(self) -> tuple[cp.Variable, dict[str, cp.Constraint]]:
         share = cp.Variable(self.model.cost.size, name="bandwidth share")

@@ -10,7 +10,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.families.buffer.rates import faded_efficiency, interfered_efficiency
 
-_TOUCHING = 1e-9
+_OVERLAP_TOLERANCE = 1e-9
 _MACRO_POINTS = 8192
 _PICO_RINGS, _PICO_SPOKES = 12, 24
 
@@ -84,7 +84,7 @@ class BufferGeometry:
     def _check_cells(self, names: Sequence[str] | None) -> None:
         for pico, (centre, radius) in enumerate(zip(self.positions, self.radii, strict=True)):
             label, distance = pico_label(pico, names), float(np.hypot(*centre))
-            if distance + radius > self.macro_radius * (1 + _TOUCHING):
+            if distance + radius > self.macro_radius * (1 + _OVERLAP_TOLERANCE):
                 raise InputError(
                     f"{label}: its cell reaches {distance + radius:.6g} m from the macro station, "
                     f"outside the macro cell of radius {self.macro_radius:.6g} m; "
@@ -97,7 +97,7 @@ class BufferGeometry:
                 )
             apart = np.hypot(*(self.positions[:pico] - centre).T)
             needed = self.radii[:pico] + radius
-            if (overlaps := apart < needed * (1 - _TOUCHING)).any():
+            if (overlaps := apart < needed * (1 - _OVERLAP_TOLERANCE)).any():
                 other = int(overlaps.argmax())
                 raise InputError(
                     f"{label}: its cell overlaps that of {pico_label(other, names)}: they are "

@@ -17,7 +17,7 @@ from cvxcache.families.buffer.model import Buffer
 from cvxcache.families.buffer.priced import Pico
 from cvxcache.prototype.narrowing import CLOSED_GAP, Added, solve_relaxation
 
-_PENALTY = 1e4
+_HIGHEST_PRICE = 1e4
 """The most that a row's price can be, in delays for a whole store, catalogue or band."""
 
 
@@ -100,7 +100,9 @@ class _Market:
             ]
         )
         scale = 1e3 / self._unit  # the solver's tolerance is absolute
-        cost = np.append(np.ravel(self._delays), np.full(slack.shape[1], _PENALTY * self._unit))
+        cost = np.append(
+            np.ravel(self._delays), np.full(slack.shape[1], _HIGHEST_PRICE * self._unit)
+        )
         limits, equal = (
             np.append(self._limits, np.ones(picos)),
             np.append(self._equal, [True] * picos),

@@ -5,8 +5,8 @@ from scipy.special import exp1
 
 from cvxcache.core.fields import Array
 
-_NEAREST = 16
-_STEP = 0.8
+_NEAREST_INTERFERERS = 16
+_QUADRATURE_STEP = 0.8
 
 
 def faded_efficiency(snr: Array) -> Array:
@@ -26,10 +26,10 @@ def interfered_efficiency(signal: Array, interferers: Array) -> Array:
     variable of the same mean and variance.
     """
     ranked = np.sort(interferers, axis=1)
-    strong, weak = ranked[:, -_NEAREST:], ranked[:, :-_NEAREST]
+    strong, weak = ranked[:, -_NEAREST_INTERFERERS:], ranked[:, :-_NEAREST_INTERFERERS]
     low = -12 - np.log1p(signal + ranked.sum(axis=1))
-    nodes = int((3.5 - low.min()) / _STEP) + 1
-    z = np.exp(3.5 - _STEP * np.arange(nodes))
+    nodes = int((3.5 - low.min()) / _QUADRATURE_STEP) + 1
+    z = np.exp(3.5 - _QUADRATURE_STEP * np.arange(nodes))
     integrand = np.outer(signal, z)
     integrand *= np.exp(-z) / (1 + integrand)
     for power in strong.T:
@@ -38,4 +38,4 @@ def interfered_efficiency(signal: Array, interferers: Array) -> Array:
         mean = weak.sum(axis=1, keepdims=True)
         scale = np.maximum((weak**2).sum(axis=1, keepdims=True) / np.maximum(mean, 1e-100), 1e-100)
         integrand *= np.exp(-mean / scale * np.log1p(scale * z))
-    return integrand.sum(axis=1) * _STEP / np.log(2)
+    return integrand.sum(axis=1) * _QUADRATURE_STEP / np.log(2)

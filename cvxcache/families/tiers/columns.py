@@ -24,8 +24,8 @@ from cvxcache.families.tiers.responses import Responses
 
 _GROUPS = 100
 """Files of similar popularity are mixed as one, in this many groups and more for each row."""
-_ROUNDS = 60
-_SETTLED = 2e-6
+_MOST_ROUNDS = 60
+_SETTLED_GAP = 2e-6
 """The relative distance between the best mixture and the bound at which the rounds end."""
 
 
@@ -64,10 +64,10 @@ class Columns:
         self.prices: Array = np.zeros(tiers)
         self._weights: Array = np.zeros(0)
         self.bound, centre = np.inf, None
-        for _ in range(_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             run.check_time()
             mixed, duals, worth = self._mix(run)
-            if self.bound - mixed <= _SETTLED * abs(mixed):
+            if self.bound - mixed <= _SETTLED_GAP * abs(mixed):
                 break
             # Prices half way to the best so far calm the swings of the first rounds.
             for trial in [duals] if centre is None else [(centre + duals) / 2, duals]:
@@ -76,7 +76,7 @@ class Columns:
                     self.bound, self.prices, centre = value, trial[:tiers], trial
                     run.prove(value)
                 gain = np.bincount(self._group, self._profit(duals, placement)) - worth
-                better = np.flatnonzero(gain > _SETTLED / 10 * abs(mixed) / self._count)
+                better = np.flatnonzero(gain > _SETTLED_GAP / 10 * abs(mixed) / self._count)
                 if better.size:
                     break
             else:

@@ -19,11 +19,11 @@ from cvxcache.families.tiers.region import Region
 T = TypeVar("T", bound=TierProblem)
 
 EQUATIONS = {"nonnegative": "Ye (4)", "at most one": "Ye (4)", "capacity": "Ye (5)"}
-ALL = slice(None)
+ALL_TIERS = slice(None)
 
 
 def placement_constraints(
-    x: cp.Expression, region: Region, tiers: Array | slice = ALL
+    x: cp.Expression, region: Region, tiers: Array | slice = ALL_TIERS
 ) -> dict[str, cp.Constraint]:
     """Return (4) and (5) for these tiers' rows `x`, and for all tiers the region's other rows."""
     lower, upper = (np.broadcast_to(a[tiers], x.shape) for a in (region.lower, region.upper))
@@ -74,7 +74,7 @@ def filling_coefficients(
 
 
 def filling_formulation(
-    c: Mapping[str, Any], model: TierProblem, scale: float, tiers: Array | slice = ALL
+    c: Mapping[str, Any], model: TierProblem, scale: float, tiers: Array | slice = ALL_TIERS
 ) -> Formulation:
     """Return the program of `filling_coefficients`, for these tiers' rows.
 

@@ -11,7 +11,7 @@ from cvxcache.families.tiers.success import Success
 
 _ACCURACY = 1e-7
 """Each maximum is bounded to within this share of the file's popularity times its best success."""
-_BATCH = 40_000  # lines searched at once
+_LINES_A_BATCH = 40_000  # lines searched at once
 _MOST_HALVINGS = 80
 
 
@@ -20,7 +20,7 @@ class Responses:
 
     def __init__(self, success: Success, region: Region) -> None:
         self._success, self._region = success, region
-        self._batch = max(1, _BATCH // count_lines(region.total.size, len(region.normals)))
+        self._batch = max(1, _LINES_A_BATCH // count_lines(region.total.size, len(region.normals)))
         self._edges: dict[int, tuple[Along, Array, Array, Array]] = {}
 
     def __call__(
@@ -75,7 +75,7 @@ class Responses:
             rise = np.maximum(bulge - np.abs(high - low), 0)
             top = np.maximum(low, high) + rise**2 / (4 * np.where(rise > 0, bulge, 1))
             open_ = np.flatnonzero(top > (best + margin)[file[edge]])
-            if not open_.size or halvings == _MOST_HALVINGS or open_.size > 20 * _BATCH:
+            if not open_.size or halvings == _MOST_HALVINGS or open_.size > 20 * _LINES_A_BATCH:
                 break
             edge, left, low, high, width = (
                 edge[open_],

@@ -17,7 +17,7 @@ from cvxcache.families.tiers.network import Network, Verdicts
 MOST_STATIONS = 4096
 """The most stations that a tier draws for one sample, unless the caller asks for more."""
 
-_BATCH = 400_000  # stations drawn at once
+_STATIONS_A_BATCH = 400_000  # stations drawn at once
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def in_batches(
 ) -> tuple[Array, int]:
     """Sum `batch(size)` over the samples, of `cost` stations each. Ctrl-C keeps the sum so far."""
     require_memory(80.0 * cost, f"{cost:,} stations a sample", "ask for fewer stations")
-    size = max(1, _BATCH // cost)
+    size = max(1, _STATIONS_A_BATCH // cost)
     totals, drawn = batch(min(size, samples)), min(size, samples)
     try:
         while drawn < samples:

@@ -10,10 +10,10 @@ from cvxcache.families.tiers.multicast.combinations import Combinations
 from cvxcache.families.tiers.multicast.model import MulticastProblem
 from cvxcache.families.tiers.network import Network, draw_distances
 
-SEARCH = 14.0
-"""Users are drawn out to where the server is their choice with chance exp(-SEARCH)."""
+SEARCH_EXPONENT = 14.0
+"""Users are drawn out to where the server is their choice with chance exp(-SEARCH_EXPONENT)."""
 
-_MOST = 2_000_000  # stations of a batch, beyond which its networks grow no further
+_MOST_STATIONS_A_BATCH = 2_000_000  # stations of a batch, beyond which its networks grow no further
 
 
 class _Tier(NamedTuple):
@@ -82,7 +82,7 @@ class Crowd:
         gaps = self._rng.standard_exponential(pairs.size)
         with np.errstate(over="ignore"):
             self._searched[pairs] += gaps / self._rates[self._file[pairs]]
-        pairs = pairs[self._searched[pairs] * self._holders[pairs] < SEARCH]
+        pairs = pairs[self._searched[pairs] * self._holders[pairs] < SEARCH_EXPONENT]
         away = np.sqrt(self._searched[pairs] / np.pi) * self._turns(pairs.shape)
         self._user[pairs] = self._centre[pairs] + away
         return pairs
@@ -97,7 +97,10 @@ class Crowd:
             farthest = np.abs(user) + within
             left, first = np.flatnonzero(chooses & self._stores[rival, file]), 0
             while left.size and first < stations.place.shape[1]:
-                rows, ring = row[left], slice(first, first + max(8, _MOST // 100 // left.size))
+                rows, ring = (
+                    row[left],
+                    slice(first, first + max(8, _MOST_STATIONS_A_BATCH // 100 // left.size)),
+                )
                 holder, column = np.nonzero(law.holds(stations.cache[rows, ring], file[left, None]))
                 asking, column = left[holder], first + column
                 beats = np.abs(stations.place[row[asking], column] - user[asking]) < within[asking]
@@ -112,7 +115,10 @@ class Crowd:
     def _grow(self, pairs: Array) -> bool:
         """Keep only the networks of `pairs`, and double their stations if that fits."""
         rows, self._row[pairs] = np.unique(self._row[pairs], return_inverse=True)
-        if 2 * rows.size * sum(stations.place.shape[1] for stations in self._tiers) > _MOST:
+        if (
+            2 * rows.size * sum(stations.place.shape[1] for stations in self._tiers)
+            > _MOST_STATIONS_A_BATCH
+        ):
             return False
         for m, stations in enumerate(self._tiers):
             inner = _Tier(*(part[rows] for part in stations))

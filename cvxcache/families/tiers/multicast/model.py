@@ -15,10 +15,10 @@ from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.multicast.combinations import Combinations, File, cache_laws
 from cvxcache.families.tiers.multicast.general import General, general_region
 
-EFFICIENCY = (1e-12, 100.0)
+EFFICIENCY_RANGE = (1e-12, 100.0)
 """The range of bit/s/Hz at full load in which the SIR thresholds stay well within a float's."""
 
-EQUAL_FILES = (
+NEEDS_EQUAL_FILES = (
     "a multicast station shares its band among equal files, so its cache must count files; "
     "for unequal sizes, use multitier"
 )
@@ -35,7 +35,7 @@ class MulticastProblem(TierProblem):
 
     def __post_init__(self) -> None:
         if self.sizes is not None:
-            raise InputError(f"sizes: {EQUAL_FILES}")
+            raise InputError(f"sizes: {NEEDS_EQUAL_FILES}")
         super().__post_init__()
         users = self.user_density
         fields.freeze(
@@ -46,10 +46,15 @@ class MulticastProblem(TierProblem):
             noise=fields.number("noise", self.noise, least=0),
         )
         load = max(int(self.stored.max()), 1)
-        if not EFFICIENCY[0] <= (needed := load * self.rate / self.bandwidth) <= EFFICIENCY[1]:
+        if (
+            not EFFICIENCY_RANGE[0]
+            <= (needed := load * self.rate / self.bandwidth)
+            <= EFFICIENCY_RANGE[1]
+        ):
+            least, most = EFFICIENCY_RANGE
             raise InputError(
                 f"rate: sending {load} files at once takes {needed:.3g} bit/s/Hz, outside "
-                f"{EFFICIENCY[0]:g} to {EFFICIENCY[1]:g}; give rate in bit/s and bandwidth in Hz"
+                f"{least:g} to {most:g}; give rate in bit/s and bandwidth in Hz"
             )
 
     def threshold_at(self, load: Array) -> Array:

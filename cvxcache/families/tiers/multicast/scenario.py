@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from cvxcache.core.errors import InputError
-from cvxcache.families.tiers.multicast.model import EQUAL_FILES, Multicast
+from cvxcache.families.tiers.multicast.model import NEEDS_EQUAL_FILES, Multicast
 from cvxcache.families.tiers.scenario import TiersScenario
 from cvxcache.schema.tables import DataFiles
 from cvxcache.schema.units import BitsPerSecond, Hertz, PerSquareMetre, Watts
@@ -31,7 +31,7 @@ class SharedBandScenario(TiersScenario):
     def arguments(self, files: DataFiles) -> dict[str, Any]:
         """Return the model's arguments."""
         if any(self.sized):
-            raise InputError(f"tiers[{self.sized.index(True)}].cache: {EQUAL_FILES}")
+            raise InputError(f"tiers[{self.sized.index(True)}].cache: {NEEDS_EQUAL_FILES}")
         own = self.model_dump(include={"bandwidth", "rate", "user_density", "noise"})
         return self.network(files.demand(self.popularity)) | own
 

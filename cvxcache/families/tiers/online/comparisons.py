@@ -9,7 +9,7 @@ from cvxcache.families.tiers.model import MultiTier
 from cvxcache.families.tiers.online.closed_form import maximise_slot
 from cvxcache.families.tiers.online.model import Online
 
-_SLOT = ("iterate", "demand", "memory")
+_SLOT_KEYS = ("iterate", "demand", "memory")
 
 
 def draw_online(rng: np.random.Generator, size: int) -> Online:
@@ -33,7 +33,9 @@ def comparisons() -> list[Comparison]:
             source="Ye (30), (33)",
             sense="max",
             draw=_draw_slot,
-            closed_form=lambda **i: {"placement": maximise_slot(_model(i), *(i[k] for k in _SLOT))},
+            closed_form=lambda **i: {
+                "placement": maximise_slot(_model(i), *(i[k] for k in _SLOT_KEYS))
+            },
             reference=_reference,
             objective=_objective,
             violation=lambda i, point: max(_model(i).violations(point).values()),
@@ -53,7 +55,7 @@ def _draw_slot(rng: np.random.Generator, size: int) -> Instance:
 
 
 def _model(instance: Instance) -> MultiTier:
-    return MultiTier(**{key: value for key, value in instance.items() if key not in _SLOT})
+    return MultiTier(**{key: value for key, value in instance.items() if key not in _SLOT_KEYS})
 
 
 def _reference(instance: Instance, solver: str) -> Reference:

@@ -30,17 +30,19 @@ from cvxcache.core.problem import Point
 from cvxcache.core.subproblem import Formulation, Solution, Subproblem
 from cvxcache.families.tiers.robust.model import Robust
 
-NAMES = ("chance", "above", "below", "minus", "plus", "value")
-FLOOR = 1e-6
+LIFTED_NAMES = ("chance", "above", "below", "minus", "plus", "value")
+VARIABLE_FLOOR = 1e-6
 """Between iterations, each variable is raised to this fraction of its natural size."""
 
 # After one short step Clarabel changes its scaling of the exponential cones. Near the optimum
 # that saves half the iterations; far from it, about one solve in twenty stalls.
-_QUICK: dict[str, dict[str, Any]] = {
+_QUICK_SETTINGS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8},
     "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000},
 }
-_PATIENT = _QUICK | {"CLARABEL": _QUICK["CLARABEL"] | {"min_switch_step_length": 0.005}}
+_PATIENT_SETTINGS = _QUICK_SETTINGS | {
+    "CLARABEL": _QUICK_SETTINGS["CLARABEL"] | {"min_switch_step_length": 0.005}
+}
 
 _EQUATIONS = {
     "worst case": "Ye (22)",
@@ -91,7 +93,11 @@ class Condensed(Subproblem[Robust]):
         return {name: np.asarray(value) for name, value in lifted.items()}
 
     def coefficients(self, point: Point) -> Mapping[str, Any]:
-        c = {name: point[name] for name in NAMES} if "value" in point else dict(self.lift(point))
+        c = (
+            {name: point[name] for name in LIFTED_NAMES}
+            if "value" in point
+            else dict(self.lift(point))
+        )
         self._before = float(c["value"])
         return c | {"divisor": self.slope * (self.share @ c["chance"]) + self.offset}
 
@@ -100,9 +106,11 @@ class Condensed(Subproblem[Robust]):
         placement = np.zeros(self.model.shapes()["placement"])
         placement[self.rows] = values["chance"]
         uniform = self.model.start()
-        sizes: dict[str, Any] = dict.fromkeys(NAMES, self.model.objective(uniform))
+        sizes: dict[str, Any] = dict.fromkeys(LIFTED_NAMES, self.model.objective(uniform))
         sizes["chance"] = uniform["placement"][self.rows]
-        lifted = {name: np.maximum(values[name], FLOOR * sizes[name]) for name in NAMES}
+        lifted = {
+            name: np.maximum(values[name], VARIABLE_FLOOR * sizes[name]) for name in LIFTED_NAMES
+        }
         return {**lifted, **self.model.nearest(placement)}
 
     def _descends(self) -> bool:
@@ -120,10 +128,10 @@ class Condensed(Subproblem[Robust]):
         """Solve with Clarabel's quick settings, and if it stalls, with its patient ones."""
         deadline = perf_counter() + time_limit
         with _quiet():
-            self.solver_options = _QUICK
+            self.solver_options = _QUICK_SETTINGS
             with suppress(SolverError):
                 return super().solve(solver=solver, time_limit=time_limit, fall_back=False)
-            self.solver_options = _PATIENT
+            self.solver_options = _PATIENT_SETTINGS
             left = deadline - perf_counter()
             solution = super().solve(solver=solver, time_limit=left, fall_back=fall_back)
         return replace(solution, fallback=solution.fallback or "a GP stalled, and was solved again")
@@ -170,7 +178,7 @@ class GeometricForm(Condensed):
         return Formulation(
             terms={"worst case": value},
             constraints=constraints,
-            variables={name: v[name] for name in NAMES},
+            variables={name: v[name] for name in LIFTED_NAMES},
             equations=_EQUATIONS,
             gp=True,
         )
@@ -215,7 +223,7 @@ class LogForm(Condensed):
         return Formulation(
             terms={"worst case": value + np.log(c["value"])},
             constraints=constraints,
-            variables={name: _times(c[name], growth[name]) for name in NAMES},
+            variables={name: _times(c[name], growth[name]) for name in LIFTED_NAMES},
             equations=_EQUATIONS | {"stock": "Ye (25)", "credit": "Ye (28)"},
         )
 

@@ -13,10 +13,10 @@ from cvxcache.families.tiers.robust.linearised import Linearised
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.prototype.narrowing import CLOSED_GAP
 
-_SWEEPS = 1
+_FIRST_SWEEPS = 1
 """After so many sweeps over the tiers, they move together."""
 _LINEAR_STEPS = 15
-_HOPELESS = 5
+_HOPELESS_RATIO = 5
 """A climb ends once it trails the best point so far by this many times its last gain."""
 
 
@@ -47,7 +47,7 @@ class Polish:
         def update(point: Point, k: int) -> Step:
             if not is_feasible(model, point):
                 return Step(self._restored(point), np.inf)
-            before, jointly = model.objective(point), alone or k > _SWEEPS or not self._blocks
+            before, jointly = model.objective(point), alone or k > _FIRST_SWEEPS or not self._blocks
             if jointly and not alone:
                 point = together(point)
             for block in self._blocks:
@@ -59,7 +59,7 @@ class Polish:
                 point, jointly = together(point), True
                 gain = improvement("max", model.objective(point), before)
             behind = improvement("max", run.best[0], model.objective(point)) if run.best else 0.0
-            if jointly and behind > _HOPELESS * gain:
+            if jointly and behind > _HOPELESS_RATIO * gain:
                 return Step(point, 0.0)
             return Step(point, gain if jointly else np.inf)
 
