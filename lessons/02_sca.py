@@ -9,9 +9,10 @@
 # |---|---|---|
 # | tightness | $g(y \mid y) = f(y)$ | with the next row, $f$ never falls |
 # | side | $g(x \mid y) \le f(x)$ for every feasible $x$ | a full step is safe |
-# | gradient | $\nabla g(y \mid y) = \nabla f(y)$ | a fixed point is stationary for $f$ |
+# | gradient | $\nabla g(y \mid y) = \nabla f(y)$ | a fixed point is a KKT point of $f$ |
 #
-# If $x$ maximises the surrogate, then $f(x) \ge g(x \mid y) \ge g(y \mid y) = f(y)$.
+# If $x$ maximises the surrogate, then $f(x) \ge g(x \mid y) \ge g(y \mid y) = f(y)$. SCA with the
+# first two properties is called minorisation-maximisation, or MM.
 #
 # ## One variable
 #
@@ -106,7 +107,8 @@ print(cc.audit(cc.define("link", surrogate=frozen, **statement)))
 #
 # The `multitier` problem splits in the same way. In one tier's placement, that tier's own success
 # is concave and the other tiers' is convex. Their tangent is the linear cost in lesson 1's second
-# exercise, so each step is a water-filling. `bsum` moves one tier at a time, and never falls.
+# exercise, so each step is a water-filling. `bsum` moves one tier at a time, and never falls: MM
+# by blocks is known as block successive upper-bound minimisation, or BSUM.
 # `parallel-sca` moves all tiers at once. Its surrogate is then no bound, so it shortens its steps.
 
 # %%

@@ -53,7 +53,8 @@ plt.show()
 
 # %% [markdown]
 # From the uniform placement, `bsum` climbs to the lower summit. Its status is `converged` and its
-# stationarity residual is 0. Nothing that it can see from there says that it is behind.
+# `stationarity` is 0. That is the Frank-Wolfe gap, the most that a feasible move gains to first
+# order, so this is a KKT point. Nothing that it can see from there says that it is behind.
 
 # %%
 print(local.status)

@@ -30,7 +30,7 @@
 # The right side is a concave quadratic in $V$. Take the best $U$ at the current point, and
 # $W = E^{-1}$ there, and both inequalities are tight. This bound is Proposition 1 of Li, Xia and
 # Wu, "Caching at Base Stations with Multi-Cluster Multicast Wireless Backhaul via Accelerated
-# First-Order Algorithm", and `rate_surrogate` builds it.
+# First-Order Algorithm" (2020), and `rate_surrogate` builds it.
 
 # %%
 import cvxpy as cp
@@ -105,7 +105,8 @@ for ax, (title, missing) in zip(axes, cases.items(), strict=True):
         path.append(cc.subproblem(problem, at={"V": path[-1]}).solve().point["V"])
     rates = np.array([log_det_rate(H @ V) / missing for V in path])
     ax.plot(rates.min(axis=1), color="gainsboro", linewidth=9, label="multicast")
-    ax.plot(rates, "o-", label=names)
+    for rate, name, look in zip(rates.T, names, ("o-", "s-", ".--"), strict=True):
+        ax.plot(rate, look, label=name)
     ax.set(title=f"{title}: {rates[-1].min():.2f} nats", xlabel="iteration")
 axes[0].set(ylabel="rate over the missing fraction")
 axes[0].legend()

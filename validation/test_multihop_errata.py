@@ -81,12 +81,18 @@ def test_the_delay_is_convex_in_log_powers_at_low_sinr(preset):
             assert middle <= (a + b) / 2
 
 
-def test_condition_19_holds_at_no_sinr():
-    sinr = np.geomspace(1e-3, 1e3, 25)
-    h = 1e-4 * sinr
-    below, f, above = (1 / np.log2(1 + sinr + step) for step in (-h, 0, h))
-    first, second = (above - below) / (2 * h), (above - 2 * f + below) / h**2
-    assert np.all(2 * first**2 / f * sinr - first > second * sinr)
+def test_condition_19_holds_under_the_papers_approximation():
+    sinr = np.geomspace(3, 1e3, 12)
+    h = 1e-3 * sinr
+
+    def ratio(noise):
+        """Return the left side of (19) over its right, for the delay 1/log₂(noise + SINR)."""
+        below, f, above = (1 / np.log2(noise + sinr + step) for step in (-h, 0, h))
+        first, second = (above - below) / (2 * h), (above - 2 * f + below) / h**2
+        return (2 * first**2 / f * sinr - first) / (second * sinr)
+
+    assert ratio(0) == pytest.approx(1, abs=1e-5)
+    assert np.all(ratio(1) > 1) and np.all(np.diff(ratio(1)) < 0) and ratio(1)[-1] < 1.001
 
 
 def test_the_relaxed_delay_is_not_quasi_convex():
