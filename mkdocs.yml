@@ -46,6 +46,7 @@ nav:
       - scenarios.md
       - results.md
       - prototyping.md
+      - extending.md
       - checking.md
       - sweeps.md
       - simulation.md

@@ -77,14 +77,13 @@ TESTS = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/[!_]*.py"))
 
 
-def test_each_example_without_a_test_of_its_own_runs_and_prints(folder, capsys, monkeypatch):
+def test_each_example_without_a_test_of_its_own_runs(folder, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     assert EXAMPLES
     for name in (
         name for name in EXAMPLES if not re.search(rf'"{name}(\.py)?"|/{name}\.py', TESTS)
     ):
-        example(name)
-        assert capsys.readouterr().out, name
+        assert example(name)["__doc__"], f"{name}.py needs a docstring: it opens its page"
 
 
 def test_a_scripts_page_has_each_cells_output_and_figures_once(tmp_path):
