@@ -55,6 +55,14 @@ def test_a_date_and_a_time_sort_together(write, header, keys):
     assert cc.read_popularity(log, **keys).names == ("/c", "/a", "/b")
 
 
+@pytest.mark.parametrize(
+    "rows", ["45352,23:58,/a\n45353,00:01,/b\n", "2024-03-01,0.9,/a\n2024-03-02,0.1,/b\n"]
+)
+def test_a_time_of_day_is_never_sorted_without_its_date(write, rows):
+    demand = cc.read_popularity(write("date,time,url\n" + rows))
+    assert demand.names == ("/a", "/b")
+
+
 ROWS = {
     "csv": ("{0},/{1},5\n", ["soon,/0,5\n", "7,/0,much\n", '7,"/0,5\n']),
     "json": ('{{"time": {0}, "url": "/{1}", "size": 5}}\n', ['{"url": "/0\n', "[1]\n", "text\n"]),
@@ -166,6 +174,21 @@ def test_a_capacity_is_no_delay(links):
 def test_a_list_of_links_with_two_readings(links, header, row, message):
     with pytest.raises(cc.InputError, match=message):
         links(header, row)
+
+
+def test_a_matrix_with_a_row_of_totals_is_no_list_of_links(write):
+    with pytest.raises(cc.InputError, match="names along the top are not those"):
+        Files(write(",a,b\na,0,2\nb,2,0\nTotal,2,2\n").parent).graph("topology", "data.csv")
+
+
+def test_a_scenario_chooses_the_columns_of_its_links(write):
+    rows = "".join(
+        f"{at} {one} {other} 1000 {delay}\n" for at, (one, other, delay) in enumerate(LINKS)
+    )
+    topology = {"file": write(rows), "cache": 0, "sources": ["s"], "users": ["c"]}
+    topology |= {"ends": [2, 3], "delay": "column 5"}
+    problem = cc.load({"problem": "multihop", "topology": topology, "popularity": {"values": [1]}})
+    assert cc.solve(problem).metrics["mean_delay"] == pytest.approx(14)
 
 
 def test_a_matrix_with_no_names(write):

@@ -90,7 +90,9 @@ LOGS = {
     + lines(w3c, REQUESTS[:2])
     + "#Fields: sc-bytes cs(User-Agent) cs-uri-stem date time\n"
     + lines(lambda t, i, s: f'{s}\t"a b"\t{i}\t{moment(t):%Y-%m-%d\t%H:%M:%S}', REQUESTS[2:]),
-    "json lines": lines(lambda t, i, s: json.dumps({"time": t, "id": int(i), "bytes": s})),
+    "json lines": lines(
+        lambda t, i, s: json.dumps({"time": t, "id": [int, float][t % 2](i), "bytes": s})
+    ),
     "json lines, nested": lines(caddy).replace("\n", "\r\n\r\n"),
     "json lines of nginx": lines(
         lambda t, i, s: json.dumps(
@@ -180,6 +182,13 @@ def test_a_workbook_of_several_sheets(write):
         cc.read_popularity(book, sheet="Apirl")
 
 
+def test_a_workbooks_numbers_are_exact_and_its_text_may_be_in_doubt(write):
+    demand = cc.read_popularity(write(workbook(a=[["item", "count"], ["a", 1.234]])))
+    assert demand.counts.tolist() == [1.234]
+    with pytest.raises(cc.InputError, match="may mark decimals or thousands"):
+        cc.read_popularity(write(workbook(a=[["item", "count"], ["a", "1.234"]])))
+
+
 def test_a_workbooks_rows_keep_their_numbers(write):
     book = workbook(counts=[[], [], ["item", "count"], ["a", 1.234], ["b", -1]])
     with pytest.raises(cc.InputError, match="row 5, column 'count': '-1' is negative"):
@@ -239,6 +248,7 @@ GRAPHS = {
     ),
     "matrix": ("weight", ",1,2,3,4\n" + lines("{},{},{},{},{}".format, MATRIX)),
     "matrix of R": ("weight", '"1" "2" "3" "4"\n' + lines('"{}" {} {} {} {}'.format, MATRIX[::-1])),
+    "matrix, names last": ("weight", "1,2,3,4,\n" + lines("{1},{2},{3},{4},{0}".format, MATRIX)),
     "triangle": ("weight", "Delays\n\nnode;1;2;3;4\n1;-;9;inf;30\n2;;;1,5\n3;;;;4\n4;;;;\n"),
     "matrix in a workbook": ("weight", workbook(net=[[None, 1, 2, 3, 4], *MATRIX])),
     "links in parquet": (

@@ -63,9 +63,8 @@ def _parse(text: str, form: LinksFormat, notes: Notes) -> Parsed:
 def _named(parsed: Parsed, remark: Remark) -> Graph:
     if not parsed.nodes:
         raise InputError("has no nodes")
-    labels = {
-        node: str(data.get("label", "")).strip() or str(node) for node, data in parsed.nodes.items()
-    }
+    given = {node: data.get("label") for node, data in parsed.nodes.items()}
+    labels = {node: str("" if x is None else x).strip() or str(node) for node, x in given.items()}
     uses = Counter(labels.values())
     names = {
         node: label if uses[label] == 1 else f"{label} ({node})" for node, label in labels.items()

@@ -27,10 +27,10 @@ _TITLES = {
 }
 _PERCENT = re.compile(r"^%.*", re.MULTILINE)
 _MATRIX_MARKET_SIZES = re.compile(r"\A(%%MatrixMarket.*\n(?:%.*\n|\n)*+).*")
-_WITH_DATA = re.compile(r"""^([^{\n]*+)(?<=[ \t,;])\{((?:['"].*)?)\}[ \t]*+$""", re.MULTILINE)
+_WITH_DATA = re.compile(r"""^([^{\n]*+)(?<=[ \t,;])\{((?:['"].*)?)\}[\s,;]*+""")
 # A key, and a value that is text, a NumPy number, a bracket or a plain word.
 _ENTRY = re.compile(
-    r"""(?:^|, )['"]([^'"]*+)['"]: (?:np\.\w++\()?"""
+    r"""(?:^|, *+)['"]([^'"]*+)['"]: (?:np\.\w++\()?"""
     r"""(?:'([^']*+)'|"([^"]*+)"|(\{[^{}]*+\}|\[[^\[\]]*+\]|[^,)]*+))"""
 )
 
@@ -45,6 +45,8 @@ def text_links(text: str, form: LinksFormat, notes: Notes) -> Parsed:
             lines[at] = found[1][:-1]
             entries = _ENTRY.findall(found[2])
             written[at + 1] = {key: _value("".join(value)) for key, *value in entries}
+        elif "{'" in line and not line.startswith("#"):
+            raise InputError(f"line {at + 1}: expected two nodes and then {{'key': value, ...}}")
     if written and form.header is None:
         form = form.model_copy(update={"header": False})
     known = header_words(_TITLES, _chosen(form))
@@ -109,7 +111,13 @@ def _find_ends(columns: Columns, rows: Batch) -> None:
         columns.infer(key)
     if not (missing := [key for key in _ENDS if key not in columns.found]):
         return
-    free = columns.free()
+    free, top = columns.free(), set(map(str.casefold, sheet.layout.header)) - {""}
+    sides = (map(str.casefold, rows.column(at)) for at in range(rows.width))
+    if any(len(top.intersection(side)) > 1 for side in sides):
+        raise InputError(
+            "looks like an adjacency matrix whose names along the top are not those in its first "
+            "column; make them the same, or set `ends` if it is a list of links"
+        )
     if titles := [word(title) for title in sheet.layout.header]:
         others = {"", *_TITLES["delay"], *_TITLES["weight"], *_TITLES["other"]}
         free = [at for at in free if titles[at] not in others]
@@ -147,7 +155,7 @@ def _delay_column(columns: Columns, titles: dict[int, str], choice: object) -> i
     numeric = [at for at in titles if at in sheet.layout.values and titles[at]]
     found = columns.titled("delay") or columns.titled("weight")
     if not sheet.layout.header:
-        found = numeric if len(titles) > 1 else list(titles)
+        found = numeric if len(titles) > 1 and choice != "weight" else list(titles)[:1]
     keys = " or ".join(f'delay = "{titles[at][:40]}"' for at in (found or numeric)[:6])
     if len(found) > 1:
         raise InputError(

@@ -1,5 +1,7 @@
 """Adjacency matrices, with the nodes' names along the top and down the side."""
 
+import re
+
 import numpy as np
 
 from cvxcache.core.errors import InputError
@@ -12,6 +14,7 @@ from cvxcache.io.tables.sheet import Sheet
 from cvxcache.schema.tables import LinksFormat
 
 _MOST_TITLES = 10
+_ZERO = re.compile(r"0[0.,e+]*")
 _NO_LINK = {"inf", "infinity", "∞"}
 
 
@@ -22,24 +25,25 @@ def adjacency_matrix(text: str, form: LinksFormat, notes: Notes) -> Parsed | Non
     lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
     lines = [(at, line) for at, line in lines if not line.startswith("# ")]
     for separator in separators(form):
-        if (
-            len(lines) < 2
-            or len(lines) > len(cells.unquoted(lines[-1][1], separator)) + _MOST_TITLES
-        ):
+        widths = (len(cells.unquoted(line, separator)) for _, line in lines[: _MOST_TITLES + 1])
+        if len(lines) > max(widths, default=0) + _MOST_TITLES:
             continue  # far longer than it is wide
         rows = [(at, cells.trimmed(row or [])) for at, row, _ in cells.split(lines, separator)]
         for top in range(min(_MOST_TITLES, len(rows) - 2)):
             titles, body = rows[top][1], rows[top + 1 :]
+            if sorted(titles) == sorted("".join(row[len(titles) :]) for _, row in body):
+                body = [(at, row[-1:] + row[:-1]) for at, row in body]  # the names come last
             names, corner = titles[-len(body) :], titles[: -len(body)]
             if (
                 len(corner) <= 1
+                and all(names)
                 and not any(map(cells.is_value, corner))
                 and sorted(names) == sorted("".join(row[:1]) for _, row in body)
                 and any(len(row) > 1 for _, row in body)
             ):
                 return _links(names, body, separator, form, notes)
         if len(rows) > 2 and all(
-            len(row) == len(rows) and not row[at].strip("0.,e+") for at, (_, row) in enumerate(rows)
+            len(row) == len(rows) and _ZERO.fullmatch(row[at]) for at, (_, row) in enumerate(rows)
         ):
             raise InputError(
                 "may be an adjacency matrix with no names, or a list of links; put the nodes' "

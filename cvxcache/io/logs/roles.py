@@ -116,9 +116,11 @@ def _day_and_time(columns: Columns, titles: list[str]) -> None:
     days = [
         at
         for at, cell in cells.items()
-        if (is_date(cell) and ":" not in cell)
-        or (titles[at : at + 1] in (["date"], ["day"]) and re.fullmatch(r"\d{8}", cell))
+        if ":" not in cell and (is_date(cell) or titles[at : at + 1] == ["date"])
     ]
+    if days and not times and stated is None:  # a time of day as a number cannot be sorted alone
+        small = [at for at, cell in cells.items() if re.fullmatch(r"\d{1,6}(?:[.,]\d+)?", cell)]
+        times = [at for at in small if titles[at : at + 1] == ["time"]]
     times, days = ([stated] if stated in found else found for found in (times, days))
     if len(times) == len(days) == 1 and stated in (None, *times, *days):
         columns.found.update(day=days[0], time=times[0])

@@ -57,7 +57,11 @@ def column_of(records: Sequence[Any], keys: Sequence[Keys], index: int) -> list[
     values = records
     for key in keys[index]:
         values = [value.get(key) if type(value) is dict else None for value in values]
-    return [str(value) if type(value) in (str, int, float) else "" for value in values]
+    return [str(value) if type(value) in (str, int) else _cell(value) for value in values]
+
+
+def _cell(value: Any) -> str:
+    return repr(value).removesuffix(".0") if type(value) is float else ""  # 7.0 is the id 7
 
 
 def _without_protocol(records: Sequence[Any], keys: Sequence[Keys], index: int) -> list[str]:

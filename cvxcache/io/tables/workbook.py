@@ -12,7 +12,7 @@ from cvxcache.core.errors import InputError, unknown
 from cvxcache.io.extras import require_library
 from cvxcache.io.isolated import copied, read_isolated
 
-AS_WRITTEN = {"encoding": "utf-8", "separator": "\t", "decimal": ".", "quotes": True}
+AS_WRITTEN = {"encoding": "utf-8", "separator": "\t", "quotes": True}
 """The format of the text."""
 LARGEST_WORKBOOK = 2e9
 
@@ -86,7 +86,9 @@ def _chosen(book: Any, choice: str | int | None) -> Any:
 
 def _cell(value: Any) -> Any:
     if type(value) is float:
-        return int(value) if value.is_integer() else value
+        if value.is_integer():
+            return int(value)
+        return f"{value}0" if repr(value)[-4:-3] == "." else value  # 1.234 could mark thousands
     if type(value) is str and not value.isprintable():
         return " ".join(value.split())  # so that each row is one line
     return value
