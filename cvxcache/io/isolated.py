@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import shutil
+import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,7 +19,9 @@ from cvxcache.io.packing import GREATEST_RATIO
 
 T = TypeVar("T")
 
-SECONDS, SECONDS_A_MEGABYTE = 60.0, 5.0
+SECONDS, SECONDS_A_MEGABYTE = 10.0, 5.0
+"""Of CPU time. The wait for it may be `_PATIENCE` times as long, on a busy machine."""
+_PATIENCE = 12
 _LEAST_MEMORY = 4e9
 _IDLE_SECONDS = 30
 _HELPERS: dict[int, Any] = {}
@@ -48,13 +51,14 @@ def read_isolated(read: Callable[..., T], path: Path, *arguments: Any, remedy: s
     memory = min(memory_limit(), _LEAST_MEMORY + GREATEST_RATIO * size)
     with _LOCK:
         try:
-            value, fault = _submit(_guarded, memory, read, path, *arguments).result(seconds)
+            value, fault = _submit(_guarded, seconds, memory, read, path, *arguments).result(
+                _PATIENCE * seconds
+            )
         except BaseException as error:
             _stop(kill=True)
             if not isinstance(error, BrokenProcessPool | TimeoutError):
                 raise
-            late = isinstance(error, TimeoutError)
-            fault = f"its reader ran for {seconds:.0f} s" if late else "its reader crashed"
+            fault = f"its reader crashed, or ran for over {seconds:.0f} s"
     if isinstance(fault, InputError):
         raise fault
     if fault is not None:
@@ -92,11 +96,14 @@ def _silence() -> None:
         os.dup2(nowhere, descriptor)
 
 
-def _guarded(memory: float, read: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+def _guarded(
+    seconds: float, memory: float, read: Callable[..., Any], *arguments: Any
+) -> tuple[Any, Any]:
     """Return what was read and None, or None and what went wrong."""
-    with suppress(ImportError, ValueError, OSError):  # not every system has this limit
+    with suppress(ImportError, ValueError, OSError):  # not every system has these limits
         import resource
 
+        signal.setitimer(signal.ITIMER_PROF, seconds)  # which ends the process
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         ceiling = resource.getrlimit(resource.RLIMIT_DATA)[1]
         resource.setrlimit(resource.RLIMIT_DATA, (int(memory), ceiling))
@@ -106,3 +113,6 @@ def _guarded(memory: float, read: Callable[..., Any], *arguments: Any) -> tuple[
         return None, error
     except BaseException as error:  # a dozen types, and a panic in Rust is no Exception
         return None, ascii(error)[:200]
+    finally:
+        with suppress(AttributeError):
+            signal.setitimer(signal.ITIMER_PROF, 0)

@@ -210,11 +210,17 @@ def test_degrees_under_x_and_y(write, rows):
 
 
 @pytest.mark.parametrize(
-    ("read", "reason"), [(lambda _: os.abort(), "crashed"), (lambda _: time.sleep(60), "ran for")]
+    ("read", "seconds"),
+    [
+        (lambda _: os.abort(), 10),
+        (lambda _: sum(range(10**12)), 0.5),
+        (lambda _: time.sleep(60), 0.02),
+    ],
+    ids=["crash", "loop", "wait"],
 )
-def test_a_reader_that_crashes_or_hangs_is_stopped(write, monkeypatch, capfd, read, reason):
-    monkeypatch.setattr(isolated, "SECONDS", 60 if reason == "crashed" else 0.2)
-    with pytest.raises(cc.InputError, match=f"its reader {reason}"):
+def test_a_reader_that_crashes_or_hangs_is_stopped(write, monkeypatch, capfd, read, seconds):
+    monkeypatch.setattr(isolated, "SECONDS", seconds)
+    with pytest.raises(cc.InputError, match="its reader crashed, or ran for over"):
         isolated.read_isolated(read, write(""), remedy="")
     assert capfd.readouterr() == ("", "")
 
