@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from textwrap import indent
 from typing import Any
 
 import numpy as np
 
-from cvxcache.checking.probe import Probe
+from cvxcache.checking.probe import Probe, ScaledProbe, probe_of
+from cvxcache.checking.report import _shown as shown
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.loop import blend
 from cvxcache.core.problem import Point, Problem, violated
 from cvxcache.core.registry import definition_of
-from cvxcache.core.solve import subproblem
+from cvxcache.core.solve import resolved, subproblem
 from cvxcache.core.subproblem import Subproblem
+from cvxcache.prototype.parts import Own
+from cvxcache.prototype.scaled import Scaled
 
 _GRADIENT_TOLERANCE = 1e-3
 _SIDE_STEPS = (1.0, 0.3, 0.03)
@@ -38,6 +42,13 @@ class Flaw:
     iterate: Point
     point: Point
 
+    def __repr__(self) -> str:
+        places = {"at the iterate": self.iterate}
+        if self.point is not self.iterate:
+            places["and the point"] = self.point
+        lines = [f"{title}\n{indent(shown(values), '  ')}" for title, values in places.items()]
+        return "\n".join([f"{self.test}: {self.message}", *(indent(x, "  ") for x in lines)])
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -58,7 +69,7 @@ class Audit:
     def __repr__(self) -> str:
         if self.passed:
             return f"audit passed at {self.points} points: {', '.join(self.tests)}"
-        return "\n".join(["audit failed", *(f"  {f.test}: {f.message}" for f in self.flaws)])
+        return "\n".join(["audit failed", *(indent(repr(flaw), "  ") for flaw in self.flaws)])
 
 
 def audit(
@@ -76,7 +87,8 @@ def audit(
 
     At each iterate the surrogate must equal the objective, and share its slope. Unless it is
     declared only "tangent", it must nowhere be better than the objective. Its constraints must
-    admit a feasible iterate, and no infeasible point.
+    admit a feasible iterate, and no infeasible point. Each block of a defined problem is tested
+    in its own variables, and Dinkelbach's method by the ratio of its two parts.
 
     Parameters
     ----------
@@ -87,41 +99,62 @@ def audit(
         the subproblem's own optimum is tested too.
     tolerance
         Relative to the objective's size.
+
+    Returns
+    -------
+    Audit
+        True if no flaw was found. Each flaw has, and prints, a point that shows it.
+
+    Examples
+    --------
+    >>> x = cp.Variable(2, name="x", bounds=[0, 1])
+    >>> cc.audit(cp.Problem(cp.Maximize(x[0] * x[1]), [cp.sum(x) <= 1])).passed
+    True
     """
-    builder = _claimant(problem, name, at, options)
-    builder.parametrised = False  # each probe is a new problem, so compiling gains nothing
+    problem = resolved(problem)
     rng = np.random.default_rng(fields.integer("seed", seed))
-    probe, point, tried = Probe(builder), builder.point, 0
     flaws: dict[str, Flaw] = {}
-    for index in range(fields.integer("iterates", iterates, least=1)):
-        builder.at(point)
-        ends = probe.ends(rng, fields.integer("directions", directions, least=1))
-        for flaw in _flaws(problem, probe, point, ends, tolerance):
-            flaws.setdefault(flaw.test, flaw)
-        tried += len(ends)
-        point = problem.start(rng)
-        if ends and (index % 2 or violated(problem, point)):  # also walk the feasible set itself
-            point = ends[0] if probe.integer else blend(builder.point, ends[0], 0.9)
+    tests, tried = dict[str, None](), 0
+    for builder in _claimants(problem, name, at, options):
+        builder.parametrised = False  # each probe is a new problem, so compiling gains nothing
+        point = builder.point
+        for index in range(fields.integer("iterates", iterates, least=1)):
+            probe = probe_of(builder.at(point))
+            ends = probe.ends(rng, fields.integer("directions", directions, least=1))
+            for flaw in _flaws(problem, builder, probe, ends, tolerance):
+                flaws.setdefault(flaw.test, flaw)
+            tried += len(ends)
+            point = problem.start(rng)
+            if ends and (
+                index % 2 or violated(problem, point)
+            ):  # also walk the feasible set itself
+                point = ends[0] if probe.integer else blend(builder.point, ends[0], 0.9)
+        made = [
+            "tightness",
+            "side" * probe.is_bound,
+            "gradient" * (not probe.integer),
+            "constraint",
+        ]
+        tests |= dict.fromkeys(filter(None, made))
     if not tried and not flaws:
         raise SolverError("the subproblem had no feasible point at any iterate; give one as `at`")
-    tests = ["tightness", "side"][: 1 + (builder.kind == "bound")]
-    return Audit(
-        tuple(flaws.values()), (*tests, *["gradient"] * (not probe.integer), "constraint"), tried
-    )
+    return Audit(tuple(flaws.values()), tuple(tests), tried)
 
 
-def _claimant(
+def _claimants(
     problem: Problem,
     name: str | None,
     at: Mapping[str, Any] | None,
     options: Mapping[str, Any] | None,
-) -> Subproblem[Any]:
-    """Return the named subproblem, or else the first one that claims to be a surrogate."""
+) -> list[Subproblem[Any]]:
+    """Return the named subproblem; or every block of the user's; or else the first surrogate."""
     known = definition_of(problem)
+    if isinstance(problem, Own) and not (name or options):
+        return [subproblem(problem, block, at=at) for block in known.joint]
     for candidate in [name] if name or options else [*known.joint, *known.builders()]:
         builder = subproblem(problem, candidate, at=at, options=options)
         if builder.kind != "other":
-            return builder
+            return [builder]
     raise InputError(
         f"{name or problem.name}: nothing here claims to be a bound or a tangent of the "
         "objective, so there is no surrogate to audit; check_solver tests a subproblem's solver"
@@ -129,8 +162,13 @@ def _claimant(
 
 
 def _flaws(
-    problem: Problem, probe: Probe, here: Point, ends: list[Point], tolerance: float
+    problem: Problem,
+    builder: Subproblem[Any],
+    probe: Probe | ScaledProbe,
+    ends: list[Point],
+    tolerance: float,
 ) -> Iterator[Flaw]:
+    here, relaxed = builder.point, builder.relaxed if isinstance(builder, Scaled) else ()
     sign = 1 if problem.sense == "max" else -1
     truth, model = problem.objective(here), probe.value(here)
     feasible = not violated(problem, here)
@@ -140,12 +178,14 @@ def _flaws(
     slack = tolerance * (size or 1.0)
     if feasible and not probe.admits(here):
         yield Flaw("constraint", "its constraints exclude the feasible iterate", here, here)
-    if abs(model - truth) > slack:
+    if abs(model - truth) > slack or (np.isnan(model) and feasible and np.isfinite(truth)):
         text = f"at the iterate it is {model:.9g}, and the objective is {truth:.9g}"
         yield Flaw("tightness", text, here, here)
+    broken = problem.violations(here)
     for end in ends:
         for label, violation in violated(problem, end).items():
-            if violation > 10 * tolerance:
+            held = violation == broken[label]  # by variables that this block does not move
+            if violation > 10 * tolerance and label not in relaxed and not held:
                 text = f"it admits a point that violates {label!r} by {violation:.3g}"
                 yield Flaw("constraint", text, here, end)
         for step in _SIDE_STEPS[: 1 if probe.integer else None] if probe.is_bound else ():
@@ -158,7 +198,9 @@ def _flaws(
             yield Flaw("gradient", text, here, end)
 
 
-def _slopes_differ(problem: Problem, probe: Probe, here: Point, end: Point, slack: float) -> str:
+def _slopes_differ(
+    problem: Problem, probe: Probe | ScaledProbe, here: Point, end: Point, slack: float
+) -> str:
     """Compare one-sided slopes of second order. They must agree at some length of step."""
     text, start = "", np.array([probe.value(here), problem.objective(here)])
     for step in _GRADIENT_STEPS:

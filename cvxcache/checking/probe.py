@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -9,8 +10,11 @@ import numpy as np
 
 from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
-from cvxcache.core.problem import Point
+from cvxcache.core.problem import FEASIBILITY, Point
 from cvxcache.core.subproblem import Subproblem
+from cvxcache.prototype.scaled import Scaled
+from cvxcache.prototype.symbolic.model import Model
+from cvxcache.prototype.symbolic.steps import Stepper
 
 
 class Probe:
@@ -111,6 +115,46 @@ class Probe:
         except SolverError:
             return False
         return True
+
+
+class ScaledProbe:
+    """The same for a subproblem of the user's own, which is probed at its natural scales."""
+
+    def __init__(self, subproblem: Scaled[Any], region: Model) -> None:
+        self._subproblem, self._region = subproblem, region
+        self.is_bound = subproblem.kind == "bound"
+        self.integer = region.conic.whole is not None
+        self.value = subproblem.value_at
+
+    def admits(self, point: Point) -> bool:
+        """Tell whether the constraints hold at the iterate, or come within rounding of it."""
+        return not math.isnan(Scaled.pinned(self._region, point, slack=1e-6))
+
+    def ends(self, rng: np.random.Generator, count: int) -> list[Point]:
+        """Return `count` random points that the subproblem admits, and then its optimum."""
+        region, stepper, conics = self._region, Stepper(), []
+        size, moving = len(region.conic.cost), len(region.coordinates)
+        for _ in range(count):
+            cost, pull = np.zeros((2, size))
+            cost[:moving] = rng.normal(size=moving) * 10 ** rng.uniform(-1, 0.5)
+            pull[:moving] = not self.integer
+            random = replace(region.conic, cost=cost, proximal=pull)
+            conics.append(random.boxed(3, moving) if self.integer else random)
+        moves = [stepper.move(region, each) for each in (*conics, region.conic)]
+        layout, ends = region.state.program.layout, [m.state for m in moves if m.answer.solved]
+        if region.exact:  # an end far from the iterate is met only at the iterate's scales
+            ends = [stepper.repaired(end, ~layout.whole) for end in ends]
+            ends = [end for end in ends if max(end.violations.values(), default=0) <= FEASIBILITY]
+        points = (layout.point(end.x) for end in ends)
+        here = self._subproblem.point
+        return [{name: point.get(name, x) for name, x in here.items()} for point in points]
+
+
+def probe_of(subproblem: Subproblem[Any]) -> Probe | ScaledProbe:
+    """Return the probe of a subproblem at its iterate."""
+    if isinstance(subproblem, Scaled) and (region := subproblem.region()):
+        return ScaledProbe(subproblem, region)
+    return Probe(subproblem)
 
 
 def _size(x: Any) -> float:

@@ -159,7 +159,7 @@ class Defined(Lowered):
         left = self.gain_left(point, run)
         with suppress(SolverError, InputError):  # a step that truly gains settles the matter
             found = swept(run, [build(self) for build in self._builders.values()], point)
-            size = max(abs(here), 1e-8 * State(self._guide, self.state(point).x).yardstick)
+            size = max(abs(here), self.floor(point), 1e-300)
             change = self.program.sign * (here - self.objective(found)) / size
             if is_feasible(self, found) and change > (self.stationary if left is None else left):
                 return change
@@ -174,6 +174,14 @@ class Defined(Lowered):
                 if (state := build(self).at(point).plain_state) is not None:
                     left = min(left, differences.by_surrogate(stepper, self._cost, state).left)
         return left if math.isfinite(left) else None
+
+    def floor(self, point: Point) -> float:
+        state = State(self._guide, self.state(point).x, self._typical)
+        return (
+            1e-2 * state.yardstick
+            if state.steps[state.program.objective] and self.given.kind != "tangent"
+            else 0.0
+        )
 
     def prices(self, point: Point) -> dict[str, Array]:
         verdict = self._by_gradient(Stepper(), point)

@@ -53,6 +53,10 @@ class Own(Problem):
         """Return the relative gain that the true problem allows near a point, if it can tell."""
 
     @abstractmethod
+    def floor(self, point: Point) -> float:
+        """Return the size under which the objective near a point cannot be told from 0."""
+
+    @abstractmethod
     def prices(self, point: Point) -> dict[str, Array]:
         """Return the multipliers at a point, by label."""
 

@@ -13,7 +13,6 @@ from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.problem import FEASIBILITY, Point, Sense
 from cvxcache.core.subproblem import Formulation, P, Solution, Subproblem
-from cvxcache.prototype.symbolic.cones import Cones
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
@@ -36,22 +35,26 @@ class Scaled(Subproblem[P]):
         """Return the surrogate's value at a point, or NaN where it has none."""
 
     @staticmethod
-    def pinned(model: Model, point: Point) -> float:
-        """Return a model's optimum, in the user's sense, with the named variables held."""
+    def pinned(model: Model, point: Point, slack: float = 0.0) -> float:
+        """Return a model's optimum, in the user's sense, with the named variables held.
+
+        They may stray by `slack` of their scales.
+        """
         state, found = model.state, model.conic
         layout, moved = state.program.layout, model.coordinates
         held = np.flatnonzero(layout.mask(point.keys() & layout.variables.keys())[moved])
         changes = ((layout.coordinates(point) - state.x)[moved] / model.scales[moved])[held]
-        rows = slice(len(found.offset), len(found.offset) + len(held))
-        answer = replace(
-            found,
-            matrix=sparse.vstack(
-                [found.matrix, sparse.eye_array(len(found.cost), format="csr")[held]], "csc"
-            ),
-            offset=np.concatenate([found.offset, -changes]),
-            cones=(*found.cones, Cones("zero", rows)) if len(held) else found.cones,
-            whole=None,
-        ).solve()
+        picks = sparse.eye_array(len(found.cost), format="csr")[held]
+        if slack:
+            found = found.narrowed(
+                "nonneg",
+                sparse.vstack([picks, -picks]),
+                np.concatenate([-changes, changes]) + slack,
+            )
+            found = replace(found, cost=0 * found.cost)
+        elif len(held):
+            found = found.narrowed("zero", picks, -changes)
+        answer = replace(found, whole=None).solve()
         return state.program.sign * model.value(answer.u) if answer.solved else math.nan
 
 

@@ -63,15 +63,20 @@ class Conic:
     cones: tuple[Cones, ...]
     whole: Array | None = None
 
-    def boxed(self, radius: float, count: int) -> "Conic":
-        """Return the program with its first `count` variables within `radius` of 0."""
-        unit, end = sparse.eye_array(count, len(self.cost)) / radius, len(self.offset)
+    def narrowed(self, kind: str, matrix: Any, offset: Array) -> "Conic":
+        """Return the program with further rows, which are "zero" or "nonneg"."""
+        end = len(self.offset)
         return replace(
             self,
-            matrix=sparse.vstack([self.matrix, unit, -unit], "csc"),
-            offset=np.concatenate([self.offset, np.ones(2 * count)]),
-            cones=(*self.cones, Cones("nonneg", slice(end, end + 2 * count))),
+            matrix=sparse.vstack([self.matrix, matrix], "csc"),
+            offset=np.concatenate([self.offset, offset]),
+            cones=(*self.cones, Cones(kind, slice(end, end + len(offset)))),
         )
+
+    def boxed(self, radius: float, count: int) -> "Conic":
+        """Return the program with its first `count` variables within `radius` of 0."""
+        unit = sparse.eye_array(count, len(self.cost)) / radius
+        return self.narrowed("nonneg", sparse.vstack([unit, -unit]), np.ones(2 * count))
 
     def solve(
         self, solver: str | None = None, time_limit: float = math.inf, **settings: Any

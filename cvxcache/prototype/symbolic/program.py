@@ -6,6 +6,7 @@ constraint and the objective is a row of one affine function of the tape, `Progr
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, Literal
 
 import numpy as np
@@ -36,7 +37,7 @@ class Node:
         table = values.reshape(self.out.stop - self.out.start, -1)
         if len(self.widths) == 1:
             return [table]
-        ends = np.cumsum(self.widths).tolist()
+        ends = accumulate(self.widths)
         return [table[:, end - width : end] for end, width in zip(ends, self.widths, strict=True)]
 
 

@@ -19,7 +19,7 @@ from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.program import Program
 from cvxcache.prototype.symbolic.scaling import State
 
-_EXPANSIONS: "WeakKeyDictionary[Program, sparse.csr_array]" = WeakKeyDictionary()
+_EXPANSIONS: "WeakKeyDictionary[Program, Linear]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -229,13 +229,15 @@ class Sketch:
         columns = np.concatenate(
             [scales, self.scales[n:], self.scales, np.ones(self._width - 2 * program.size)]
         )
-        rows = form.matrix(expansion.shape[0]) @ expansion
-        values = rows.data * columns[rows.indices]
-        kept = values != 0
-        at, values = np.repeat(np.arange(len(form)), np.diff(rows.indptr))[kept], values[kept]
-        present = np.zeros(self._width, dtype=bool)
-        present[rows.indices[kept]] = True
-        places = (np.cumsum(present) - 1)[rows.indices[kept]]
+        terms = expansion[form.columns]
+        values = terms.values * form.values[terms.rows] * columns[terms.columns]
+        turned = Linear(terms.columns, form.rows[terms.rows], values, columns).compact()
+        at, values, present = (
+            turned.columns,
+            turned.values,
+            np.bincount(turned.rows, minlength=self._width) > 0,
+        )
+        places = (np.cumsum(present) - 1)[turned.rows]
         units = np.abs(form.constant)
         units[-1] = 0
         np.maximum.at(units, at, np.abs(values))
@@ -248,17 +250,18 @@ class Sketch:
             cost=np.bincount(places[last], values[last], width) + 0.0,
             proximal=np.zeros(width),
             matrix=sparse.csc_array(
-                (values[~last], (at[~last], places[~last])), shape=(self.height, width)
+                (values[~last], at[~last], np.searchsorted(places[~last], np.arange(width + 1))),
+                shape=(self.height, width),
             ),
             offset=(form.constant / units)[:-1],
             cones=tuple(self._cones),
         )
         return found, np.flatnonzero(present[:n]), units
 
-    def _expansion(self) -> sparse.csr_array:
-        """Return the matrix from the rows' bounds, and the variables themselves, to variables."""
+    def _expansion(self) -> Linear:
+        """Return the rows' bounds, and then the variables themselves, in the variables."""
         program = self.state.program
-        if program not in _EXPANSIONS or _EXPANSIONS[program].shape[1] < self._width:
+        if program not in _EXPANSIONS or len(_EXPANSIONS[program]) < self._first + self._width:
             form, width = program.rows, 2 * self._width
             twin = np.where(form.columns < program.layout.size, 0, program.size)
             bounds = [
@@ -270,9 +273,7 @@ class Sketch:
                 )
                 for side in (1, -1)
             ]
-            _EXPANSIONS[program] = Linear.stack([*bounds, Linear.at(np.arange(width))]).matrix(
-                width
-            )
+            _EXPANSIONS[program] = Linear.stack([*bounds, Linear.at(np.arange(width))])
         return _EXPANSIONS[program]
 
 

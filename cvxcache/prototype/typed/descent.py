@@ -100,8 +100,13 @@ class Descent:
     def _ahead(self) -> State | None:
         if len(self.blocks) > 1 or self._streak < 2:
             return None
-        x = self.state.x
-        ahead = self.state.moved(x + self._streak / (self._streak + 2) * (x - self._before))
+        x, low, share = self.state.x, self.state.program.box[0], self._streak / (self._streak + 2)
+        with np.errstate(all="ignore"):  # what is positive tends to grow, or shrink, by a factor
+            growth = np.clip((x - low) / (self._before - low), 0.25, 4) ** share
+            scaled = (low >= 0) & (x > low) & (self._before > low)
+            ahead = self.state.moved(
+                np.where(scaled, low + (x - low) * growth, x + share * (x - self._before))
+            )
         return ahead if ahead.defined.all() else None
 
     def _merit(self, state: State) -> float:

@@ -155,6 +155,9 @@ class Statement(Lowered):
     def gain_left(self, point: Point, run: Run) -> float | None:
         return self.judged(Stepper.of(run), self.state(point))[0]
 
+    def floor(self, point: Point) -> float:
+        return 1e-2 * self.state(point).yardstick
+
     def prices(self, point: Point) -> dict[str, Array]:
         return by_label(self.program, Stepper().slope(self.state(point), "first")[1])
 
