@@ -408,6 +408,15 @@ def test_channels(write, kind):
     assert np.array_equal(read_array(write(ARRAYS[kind]), ndim=4), CHANNELS)
 
 
+def test_a_sparse_matrix_in_version_73(write):
+    path = write(ARRAYS["7.3"])
+    with h5py.File(path, "r+") as file:
+        matrix = file.create_group("S")
+        matrix.attrs.update(MATLAB_class=b"double", MATLAB_sparse=2)
+        matrix.update(data=[5.0, 7.0], ir=np.uint64([1, 0]), jc=np.uint64([0, 1, 1, 2]))
+    assert read_array(path, "S").tolist() == [[0, 0, 7], [5, 0, 0]]
+
+
 @pytest.mark.parametrize("version", [version_5, version_73])
 def test_cells_of_different_shapes_are_refused(write, version):
     ragged = cells([CHANNELS[0, 0], CHANNELS[0, 0].T], (1, 2))

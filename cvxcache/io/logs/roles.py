@@ -85,7 +85,8 @@ def check_single_requests(columns: Columns, items: int, rows: int) -> None:
     titles = [word(title) for title in sheet.layout.header]
     counts = [at for at in _numeric(columns) if not titles or not _NO_COUNT.fullmatch(titles[at])]
     if counts:
-        choice = f'"{sheet.layout.header[counts[0]][:40]}"' if titles else counts[0] + 1
+        named = [f'"{sheet.layout.header[at][:40]}"' if titles else at + 1 for at in counts[:8]]
+        choice = " or ".join(map(str, named))
         doubt = (
             f"{'no' if items == rows else 'hardly any'} item is in two rows, so this may be a "
             f"table of counts; set count = {choice} if that column counts requests, or "

@@ -47,7 +47,9 @@ def _convert(path: Path, choice: str | int | None, target: Path) -> None:
             raise InputError("has a password; save the workbook without one") from None
     with target.open("w", encoding="utf-8-sig", newline="") as text:
         if sheet.height:
-            rows = (list(map(_cell, row)) for row in sheet.iter_rows())
+            rows = (
+                map(_cell, row) if row.count("") < len(row) else () for row in sheet.iter_rows()
+            )
             csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
 
 
