@@ -1,11 +1,13 @@
 """`cvxcache explain`."""
 
-from typing import Annotated
+import inspect
+from typing import Annotated, Any
 
 import typer
 
 from cvxcache.cli.sources import Sources
 from cvxcache.cli.terminal import ScenarioArgument, SetOption, say
+from cvxcache.core.errors import InputError
 from cvxcache.core.registry import definition_of
 from cvxcache.core.solve import subproblem
 
@@ -15,6 +17,9 @@ def explain(
     method: Annotated[
         str | None, typer.Option(help="A method, or one builder. By default, the first builder.")
     ] = None,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="As LaTeX, for a problem typed in CVXPY.")
+    ] = False,
     keys: SetOption = None,
 ) -> None:
     """Print the convex subproblems that a method solves."""
@@ -24,4 +29,12 @@ def explain(
         say(f"{method} solves no convex subproblem. {known.summary}")
         return
     names = [method] if known is None else known.subproblems
-    say("\n\n".join(subproblem(problem, name).explain() for name in names))
+    say("\n\n".join(_explained(subproblem(problem, name), latex) for name in names))
+
+
+def _explained(subject: Any, latex: bool) -> str:
+    if not latex:
+        return subject.explain()
+    if "latex" not in inspect.signature(subject.explain).parameters:
+        raise InputError("--latex: only the subproblem of a problem typed in CVXPY has it; drop it")
+    return subject.explain(latex=True)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from time import perf_counter
@@ -13,6 +14,7 @@ import numpy as np
 
 from cvxcache.core.alarm import Expired, alarm
 from cvxcache.core.errors import SolverError, unknown
+from cvxcache.core.interrupts import highs_listening, was_interrupted
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
@@ -137,10 +139,14 @@ def _attempt(
             with alarm(cutoff - perf_counter()):
                 data, chain, inverse = compiled(problem, solver, solver_opts=settings, **rules)
             settings = _timed(solver, settings, deadline)
-            # CVXPY states the problem to SCIP cone by cone, which can outlast the solve.
-            with alarm(cutoff - perf_counter() if solver == "SCIP" else math.inf):
+            branches = solver == "HIGHS" and problem.is_mixed_integer()
+            with (
+                # CVXPY states the problem to SCIP cone by cone, which can outlast the solve.
+                alarm(cutoff - perf_counter() if solver == "SCIP" else math.inf),
+                highs_listening() if branches else nullcontext(),
+            ):
                 raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
-            if _interrupted(solver, raw):
+            if was_interrupted(solver, raw):
                 raise KeyboardInterrupt
             problem.unpack_results(raw, chain, inverse)
         except Expired:
@@ -161,15 +167,6 @@ def _timed(solver: str, settings: dict[str, Any], deadline: float) -> dict[str, 
     if solver in _TIME_OPTION and math.isfinite(deadline):
         return settings | {_TIME_OPTION[solver]: float(left)}
     return settings
-
-
-def _interrupted(solver: str, raw: Any) -> bool:
-    """Tell whether a solver that takes Ctrl-C for itself was stopped by it."""
-    if solver == "SCS":
-        return bool(raw["info"]["status_val"] == -5)
-    if solver == "OSQP":
-        return bool(raw.info.status == "interrupted")
-    return solver == "SCIP" and raw["scip_status"] == "userinterrupt"
 
 
 def _unit_factor(problem: cp.Problem) -> float:

@@ -70,7 +70,7 @@ class Builder:
         elif changes:
             made = _with_parameters(made, changes)
         model = cvxcache.from_cvxpy(made, name=self._name) if is_cvxpy(made) else made
-        return Built(model, made, changes)
+        return Built(model.current(), made, changes)
 
     def _checked(self, changes: Keys, seed: int | None) -> Keys:
         """Return the function's arguments, or say which is unknown or missing."""

@@ -51,7 +51,9 @@ class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
             parts = value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
             return tuple, (parts,)
         if (content := _stated(value)) is not None:
-            return tuple, ((type(value).__qualname__, content),)
+            kind = type(value)  # an atom of the user's own counts by its code
+            name = kind.__qualname__ if kind.__module__.startswith("cvxpy.") else kind
+            return tuple, ((name, content),)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
             return tuple, (reduced[1][:4],), reduced[2]  # less a tag that is new in each process

@@ -1,10 +1,12 @@
 """Every installed solver, whatever it lacks: duals, cones, or a look at the clock."""
 
+import _thread
 import signal
 import threading
 import time
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 
@@ -99,6 +101,24 @@ def test_ctrl_c_inside_scip_is_not_taken_for_a_failure(market_split, monkeypatch
     monkeypatch.setattr(pyscipopt.scip, "Model", Model)
     with pytest.raises(KeyboardInterrupt):
         conic.solve(market_split, "SCIP")
+
+
+def test_ctrl_c_stops_an_integer_program_in_highs(market_split, monkeypatch):
+    class Pressed(highspy.Highs):
+        def run(self):
+            threading.Timer(0.2, _thread.interrupt_main).start()
+            status = super().run()
+            ended.append(self.getModelStatus())
+            return status
+
+    ended, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(highspy, "Highs", Pressed)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            conic.solve(market_split, "HIGHS", time_limit=100)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert ended == [highspy.HighsModelStatus.kInterrupt] and highspy.Highs is Pressed
 
 
 def test_an_alarm_ends_a_loop_that_swallows_errors_and_only_within_its_block():
