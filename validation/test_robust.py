@@ -111,3 +111,26 @@ def test_the_simulated_network_delivers_the_worst_case():
     assert total.predicted == pytest.approx(result.objective)
     assert total.agrees and all(tier.agrees for tier in tiers)
     assert total.high < result.metrics["nominal_success"]
+
+
+@pytest.mark.parametrize("options", [{}, {"fill": False}, {"sizes": 1 + np.arange(8) % 3 / 4}])
+def test_splitting_on_counts_narrows_the_gap_and_keeps_every_good_point(options):
+    from cvxcache.families.tiers.robust.bound import Cover
+
+    problem = cc.Robust(
+        popularity=np.arange(1, 9) ** -0.2,
+        density=[1e-6, 3e-4, 2e-6],
+        power=[1, 1, 1],
+        sir_threshold=[0.01, 5, 0.01],
+        cache=[5, 1, 3],
+        path_loss_exponent=4,
+        relative=1.0,
+        **options,
+    )
+    attained, bounds = cc.solve(problem).objective, []
+    for by_count in (False, True):
+        cover = Cover(problem)
+        for _ in range(12):
+            cover.refine(attained * (1 - 1e-3), by_count=by_count)
+        bounds.append(cover.highest.bound)
+    assert attained <= bounds[1] < bounds[0]

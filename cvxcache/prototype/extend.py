@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
@@ -15,6 +15,7 @@ from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.problem import Point, Problem
 from cvxcache.core.registry import Definition, definition_of
 from cvxcache.core.result import Result
+from cvxcache.core.solve import resolved
 from cvxcache.core.subproblem import Formulation, Subproblem
 from cvxcache.prototype import parts
 from cvxcache.prototype.extended_methods import Changed, methods_of
@@ -53,6 +54,8 @@ def extend(
     >>> round(float(result.variables["placement"].min()), 6), bool(result.gap < 1e-4)
     (0.01, True)
     """
+    if isinstance(problem, cp.Problem):
+        problem = resolved(problem)
     definition_of(problem)
     added = parts.labelled("constraints", constraints), parts.labelled("terms", terms)
     dropped = _labels(without)
@@ -73,6 +76,8 @@ def extend(
 class Extended(Changed):
     """A `base` problem, narrowed by constraints and shifted by terms. See `extend`."""
 
+    stationary = 1e-5
+
     def __init__(
         self,
         base: Problem,
@@ -87,8 +92,8 @@ class Extended(Changed):
         free = parts.variables(start)
         self.base, self.terms, self.without = base, terms, tuple(without)
         self.constraints = Constraints(constraints, start)
-        stated = {label: constraint(free) for label, constraint in constraints.items()}
-        check_rules({label: term(free) for label, term in terms.items()}, stated, base.sense)
+        stated = {k: parts.constraint(k, part, free) for k, part in constraints.items()}
+        check_rules({k: parts.term(k, part, free) for k, part in terms.items()}, stated, base.sense)
         self.linear = not terms and all(is_linear(c, free) for c in stated.values())
         self.name, self.sense = f"{base.name} (extended)", base.sense
         self.quantity = f"{base.quantity} with added terms" if terms else base.quantity
@@ -117,8 +122,12 @@ class Extended(Changed):
     def without_terms(self) -> Problem:
         return Extended(self.base, self.constraints.parts, {}, self.without) if self.terms else self
 
+    def current(self) -> Self:
+        """Read the additions again, as a `cvxpy.Parameter` in them may have a new value."""
+        return type(self)(self.base, self.constraints.parts, self.terms, self.without)
+
     def objective(self, point: Point) -> float:
-        return self.base.objective(point) + sum(self._term_values(point).values())
+        return self.base.objective(point) + sum(parts.term_values(self.terms, point).values())
 
     def violations(self, point: Point) -> dict[str, float]:
         kept = {k: v for k, v in self.base.violations(point).items() if k not in self.without}
@@ -147,7 +156,7 @@ class Extended(Changed):
         metrics = {k: v for k, v in metrics.items() if k not in self.base.optimality_metrics}
         if self.terms:
             metrics |= {"base_objective": self.base.objective(point)}
-            metrics |= {"terms": self._term_values(point)}
+            metrics |= {"terms": parts.term_values(self.terms, point)}
         return metrics
 
     def amend(self, form: Formulation, at: Point) -> Formulation:
@@ -162,14 +171,6 @@ class Extended(Changed):
                 constraints[label], units[label] = self.constraints.scaled(label, constraint)
         terms = {**form.terms, **{label: term(named) for label, term in self.terms.items()}}
         return replace(form, terms=terms, constraints=constraints, units=units)
-
-    def _term_values(self, point: Point) -> dict[str, float]:
-        values = parts.constants(point)
-        with np.errstate(all="ignore"):
-            return {
-                label: float(np.sum(cp.Expression.cast_to_const(term(values)).value))
-                for label, term in self.terms.items()
-            }
 
 
 def _labels(without: Iterable[str] | None) -> tuple[str, ...]:

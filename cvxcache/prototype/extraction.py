@@ -7,12 +7,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxcache.core.conic import compiled
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
 from cvxcache.prototype import parts
 from cvxcache.prototype.narrowing import Added
 from cvxcache.prototype.parts import Part
+from cvxcache.prototype.symbolic.lowering import lower as lowered
 
 
 def is_linear(constraint: Any, named: Mapping[str, cp.Expression]) -> bool:
@@ -31,17 +31,18 @@ def extract(constraints: Mapping[str, Part], typical: Point, without: Iterable[s
     named = parts.variables(typical)
     stated = {label: part(named) for label, part in constraints.items()}
     linear = {label: c for label, c in stated.items() if is_linear(c, named) and c.variables()}
-    matrix, limits, equal = _rows(list(linear.values()), named)
+    real = {name: cp.Variable(x.shape) if x.is_complex() else x for name, x in named.items()}
+    matrix, limits, equal = _rows(linear, real)
 
     entries = np.diff(matrix.indptr)
-    single = (entries == 1) & np.isfinite(limits)
+    single = entries == 1
     entry, factor = (of[matrix.indptr[:-1][single]] for of in (matrix.indices, matrix.data))
     level, fixed = limits[single] / factor, equal[single]
     lower, upper = np.full(matrix.shape[1], -np.inf), np.full(matrix.shape[1], np.inf)
     np.maximum.at(lower, entry[fixed | (factor < 0)], level[fixed | (factor < 0)])
     np.minimum.at(upper, entry[fixed | (factor > 0)], level[fixed | (factor > 0)])
 
-    several = (entries > 1) & np.isfinite(limits)
+    several = entries > 1
     matrix = matrix[several]
     counts = [np.size(x) for x in typical.values()]
     usual = np.repeat([np.max(np.abs(x), initial=0) or 1.0 for x in typical.values()], counts)
@@ -63,22 +64,14 @@ def extract(constraints: Mapping[str, Part], typical: Point, without: Iterable[s
 
 
 def _rows(
-    constraints: list[cp.Constraint], named: Mapping[str, cp.Variable]
+    constraints: Mapping[str, cp.Constraint], named: Mapping[str, cp.Variable]
 ) -> tuple[sparse.csr_array, Array, Array]:
     """Return A, b and the equalities of A x ≤ b, where x joins the ravelled variables."""
-    width = sum(variable.size for variable in named.values())
-    if not constraints:
-        return sparse.csr_array((0, width)), np.zeros(0), np.zeros(0, bool)
-    data, _, _ = compiled(cp.Problem(cp.Minimize(0), constraints), "SCS", ignore_dpp=True)
-    found, offsets = sparse.coo_array(data["A"]), data["param_prob"].var_id_to_col
-    column, first = np.zeros(found.shape[1], int), 0
-    for variable in named.values():
-        if (offset := offsets.get(variable.id)) is not None:  # CVXPY ravels column by column
-            order = np.arange(variable.size).reshape(variable.shape).ravel(order="F")
-            column[offset : offset + variable.size] = first + order
-        first += variable.size
-    matrix = sparse.csr_array(
-        (found.data, (found.row, column[found.col])), shape=(found.shape[0], width)
-    )
+    program = lowered("min", {}, constraints, named)
+    rows = program.top[np.arange(1, len(program.top))]
+    matrix = rows.matrix(program.layout.size)
     matrix.eliminate_zeros()
-    return matrix, data["b"], np.arange(found.shape[0]) < data["dims"].zero
+    equal = np.zeros(len(program.rows), bool)
+    for condition in program.conditions:
+        equal[condition.rows] = condition.relation == "=="
+    return matrix, -rows.constant, equal[program.objective + 1 :]

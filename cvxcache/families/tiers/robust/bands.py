@@ -5,6 +5,7 @@ lies on an edge of the cube, or else on a square face of it with v at the band's
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,8 +24,9 @@ class Bands:
     Points are columns: the tiers' chances, and last the height.
     """
 
-    def __init__(self, success: Success, lower: Array, upper: Array, cells: int) -> None:
-        """Take the box from `lower` to `upper`, by tier, in place of the cube."""
+    def __init__(self, success: Success, box: Sequence[tuple[float, float]], cells: int) -> None:
+        """Take a box, as each tier's least and most chance, in place of the cube."""
+        lower, upper = np.transpose(box)
         tiers, width = success.share.size, upper - lower
         edges = {
             (*origin, *(origin + step)): polygon(
@@ -47,13 +49,14 @@ class Bands:
                     a, b = _aligned(sides, success.share)
                     chords += [(a, b), (a[:, :-1], b[:, 1:]), (a[:, 1:], b[:, :-1])]
         self._starts, self._ends = map(np.hstack, zip(*chords, strict=True))
-        self.bottom, self.top = float(self._corners[-1].min()), float(self._corners[-1].max())
+        self.top = float(self._corners[-1].max())
 
-    def between(self, low: float, high: float) -> Envelope:
-        """Return the envelope of the heights from `low` to `high`, both in `bottom` to `top`."""
+    def between(self, low: float, high: float) -> Envelope | None:
+        """Return the envelope of the heights from `low` to `high`, or None if there are none."""
         heights = self._corners[-1]
         inside = self._corners[:, (low <= heights) & (heights <= high)]
-        return Envelope(np.hstack([inside, self._crossings(low), self._crossings(high)]))
+        points = np.hstack([inside, self._crossings(low), self._crossings(high)])
+        return Envelope(points) if points.size else None
 
     def _crossings(self, level: float) -> Array:
         crosses = (self._starts[-1] - level) * (self._ends[-1] - level) < 0

@@ -24,6 +24,9 @@ from cvxcache.prototype.narrowing import CLOSED_GAP
 if TYPE_CHECKING:
     from cvxcache.core.subproblem import Subproblem
 
+WIDE_GAP = 5e-3
+"""Above this relative gap, `best` also splits on how many files a tier stores."""
+
 
 def best(
     problem: Robust,
@@ -53,10 +56,9 @@ def best(
                 return
 
     def leading(placements: Iterator[Array]) -> list[Point]:
-        points = map(problem.nearest, islice(placements, problem.cache.size + starts + 2))
-        return sorted(
-            points, key=lambda p: (is_feasible(problem, p), problem.objective(p)), reverse=True
-        )[:starts]
+        points = map(problem.nearest, islice(placements, 8 * starts))
+        distinct = {(is_feasible(problem, p), round(problem.objective(p), 9)): p for p in points}
+        return [distinct[key] for key in sorted(distinct, reverse=True)[:starts]]
 
     if run.start is not None:
         climb_from([run.start], "given start")
@@ -65,20 +67,29 @@ def best(
         run.metrics["cache_prices"] = reported_prices(problem, dual.prices)
         climb_from(leading(dual.placements(run.rng)), "flattest popularity")
     coverable = region.alike and not region.has_rows and problem.cache.size <= bound.MOST_TIERS
-    if left() > LOOSE_GAP and splits and coverable:
-        cover = bound.Cover(problem, run.check_time)
+    cover = (
+        bound.Cover(problem, run.check_time)
+        if left() > LOOSE_GAP and splits and coverable
+        else None
+    )
+
+    def refine(cover: bound.Cover, wanted: float, *, by_count: bool) -> None:
         for _ in range(splits):
-            assert run.best is not None
-            cover.refine(run.best[0] * (1 + LOOSE_GAP))
-            run.prove(cover.highest.bound)
-            if left() <= LOOSE_GAP:
+            if run.best is None or left() <= wanted:
                 break
+            if not cover.refine(run.best[0] * (1 + wanted), by_count=by_count):
+                break
+            run.prove(cover.highest.bound)
         if left() > LOOSE_GAP / 3:
             climb_from(leading(cover.highest.placements(run.rng)), "covered thresholds")
+
+    if cover:
+        refine(cover, LOOSE_GAP, by_count=False)
     if left() > LOOSE_GAP / 3:
-        climb_from(
-            [problem.start(), *(problem.start(run.rng) for _ in range(starts))], "other starts"
-        )
+        others = [problem.start(), *(problem.start(run.rng) for _ in range(starts))]
+        climb_from(others, "other starts")
+    if cover and left() > WIDE_GAP:
+        refine(cover, WIDE_GAP, by_count=True)
     run.status = "converged" if left() <= CLOSED_GAP else status
     return problem.start() if run.best is None else run.best[1]
 

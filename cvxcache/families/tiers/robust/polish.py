@@ -48,6 +48,7 @@ class Polish:
             if not is_feasible(model, point):
                 return Step(self._restored(point), np.inf)
             before, jointly = model.objective(point), alone or k > _FIRST_SWEEPS or not self._blocks
+            point = self._ranked(point)
             if jointly and not alone:
                 point = together(point)
             for block in self._blocks:
@@ -66,6 +67,14 @@ class Polish:
         return iterate(
             run, update, start, max_iterations=100, tolerance=3e-7, monotone=True, phase=phase
         )
+
+    def _ranked(self, point: Point) -> Point:
+        """Deal the files' columns out again, the best to the most popular, if that is better."""
+        model, placement = self._model, point["placement"]
+        rank = np.argsort(np.argsort(model.limits.lower + model.limits.upper, kind="stable"))
+        dealt = {"placement": placement[:, np.argsort(model.success(placement))[rank]]}
+        better = model.objective(dealt) > model.objective(point) * (1 + 1e-9)
+        return dealt if better and is_feasible(model, dealt) else point
 
     def _restored(self, point: Point) -> Point:
         if self._run.engine == "cvxpy":
