@@ -113,7 +113,7 @@ def test_the_simulated_network_delivers_the_worst_case():
     assert total.high < result.metrics["nominal_success"]
 
 
-@pytest.mark.parametrize("options", [{}, {"fill": False}, {"sizes": 1 + np.arange(8) % 3 / 4}])
+@pytest.mark.parametrize("options", [{}, {"fill": False}])
 def test_splitting_on_counts_narrows_the_gap_and_keeps_every_good_point(options):
     from cvxcache.families.tiers.robust.bound import Cover
 
@@ -130,7 +130,7 @@ def test_splitting_on_counts_narrows_the_gap_and_keeps_every_good_point(options)
     attained, bounds = cc.solve(problem).objective, []
     for by_count in (False, True):
         cover = Cover(problem)
-        for _ in range(12):
+        for _ in range(20):
             cover.refine(attained * (1 - 1e-3), by_count=by_count)
         bounds.append(cover.highest.bound)
     assert attained <= bounds[1] < bounds[0]

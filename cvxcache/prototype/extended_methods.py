@@ -1,11 +1,13 @@
 """The methods of an extended problem: the family's own as far as they reach, and then SCA."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
-from cvxcache.core.problem import Point, Problem, improvement
+from cvxcache.core.errors import MethodWarning
+from cvxcache.core.problem import Point, Problem, improvement, is_feasible
 from cvxcache.core.registry import BOTH, Method, definition_of
 from cvxcache.core.run import Run
 from cvxcache.core.subproblem import Formulation
@@ -38,7 +40,7 @@ def methods_of(problem: Changed) -> dict[str, Method]:
     known = definition_of(problem.base)
     functions: dict[str, Callable[..., Point]] = {"best": best, "sca": sca}
     if problem.base.equilibrium:
-        functions = {"best-response": equilibrate}
+        functions = {"best-response": best_response}
     elif known.amendable:
         functions = {name: _steered(known.methods[name].function) for name in known.amendable}
     methods = {name: Method(f, ("cvxpy",), known.joint) for name, f in functions.items()}
@@ -59,6 +61,20 @@ def best(problem: Changed, run: Run, *, starts: Starts = 1) -> Point:
     given = [] if run.start is None or run.start is point else [run.start]
     # That answer may be a corner which the surrogates cannot leave, so the usual start is spare.
     return descend_from(run, [*given, point], starts - 1, spare=problem.start())
+
+
+@wraps(equilibrate)
+def best_response(problem: Changed, run: Run, **options: float) -> Point:
+    # An equilibrium that meets the added constraints is one of the narrower game too.
+    if not (problem.terms or problem.without or options or run.solver or run.start):
+        plain = run.inner(problem.base)
+        plain.engine, plain.notes = "closed-form", []
+        with warnings.catch_warnings(action="ignore", category=MethodWarning):
+            point = solve_relaxation(plain, problem.base)
+        if plain.status == "converged" and is_feasible(problem, point):
+            run.engine, run.iterations = plain.engine, plain.iterations
+            return point
+    return equilibrate(problem, run, **options)
 
 
 def _family(problem: Changed) -> Extensible | None:

@@ -1,7 +1,8 @@
 """How a family brings its own method and bound to a problem with added linear constraints."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point, Problem, is_feasible
 from cvxcache.core.registry import Definition, definition_of
-from cvxcache.core.run import Run
+from cvxcache.core.run import Iterate, Run
 
 CLOSED_GAP = 1e-5
 """A point within this relative gap of a proven bound needs no further search."""
@@ -68,26 +69,42 @@ class Extensible(Definition):
     droppable: tuple[str, ...] = ()
 
 
-def solve_relaxation(run: Run, model: Problem) -> Point:
-    """Solve by its default method a model that admits every feasible point of the run's problem.
+@contextmanager
+def delegated(run: Run, model: Problem) -> Iterator[Run]:
+    """Yield a run on a relaxation, whose iterates, bound and best point reach `run` too."""
 
-    Its bound is therefore the run's too. So are its status and metrics, if its answer is feasible.
-    """
-    method = next(iter(definition_of(model).methods.values()))
+    def report(seen: Iterate) -> None:
+        _, feasible = run.offer(seen.point, seen.phase)
+        if run.callback is not None:
+            run.callback(replace(seen, feasible=feasible))
+
     inner = run.inner(model)
-    inner.engine = run.engine if run.engine in method.engines else method.engines[0]
-    inner.max_iterations, inner.tolerance = run.max_iterations, run.tolerance
-    inner.callback = run.callback
-    if run.start is not None and is_feasible(model, run.start):
-        inner.start = run.start
+    inner.max_iterations, inner.tolerance, inner.callback = (
+        run.max_iterations,
+        run.tolerance,
+        report,
+    )
     try:
-        point = method.function(model, inner)
+        yield inner
     finally:  # also at the time limit and on Ctrl-C
         run.iterations += inner.iterations
         if inner.bound is not None:
             run.prove(inner.bound)
         if inner.best is not None:
             run.offer(inner.best[1], "relaxation")
+
+
+def solve_relaxation(run: Run, model: Problem) -> Point:
+    """Solve by its default method a model that admits every feasible point of the run's problem.
+
+    Its bound is therefore the run's too. So are its status and metrics, if its answer is feasible.
+    """
+    method = next(iter(definition_of(model).methods.values()))
+    with delegated(run, model) as inner:
+        inner.engine = run.engine if run.engine in method.engines else method.engines[0]
+        if run.start is not None and is_feasible(model, run.start):
+            inner.start = run.start
+        point = method.function(model, inner)
     if is_feasible(run.problem, point):
         run.status = inner.status
         run.metrics |= inner.metrics

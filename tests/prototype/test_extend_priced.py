@@ -102,7 +102,7 @@ def test_the_working_set_finds_the_whole_programs_maximiser():
     assert WorkingSet(whole, run)(point).objective == pytest.approx(wanted, rel=1e-7)
 
 
-@pytest.mark.parametrize("name", ["multitier", "robust", "buffer"])
+@pytest.mark.parametrize("name", ["multitier", "game", "buffer"])
 @pytest.mark.parametrize("slack", [lambda x: cp.sum(x) - 1e6, lambda x: cp.norm(x, "fro") - 1e3])
 def test_a_slack_addition_costs_no_conic_solve(name, slack):
     plain, result = cc.solve(cc.load(name)), cc.solve(limited(cc.load(name), slack))

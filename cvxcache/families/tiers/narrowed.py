@@ -18,7 +18,7 @@ from cvxcache.families.tiers.edges import MOST_LINES, count_lines
 from cvxcache.families.tiers.methods import LOOSE_GAP, gap, priced
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.region import Region
-from cvxcache.prototype.narrowing import CLOSED_GAP, Added, solve_relaxation
+from cvxcache.prototype.narrowing import CLOSED_GAP, Added, delegated, solve_relaxation
 
 DROPPABLE = ("capacity", "nonnegative", "at most one")
 
@@ -83,11 +83,9 @@ def narrowed(model: TierProblem, run: Run, added: Added, polish: Polish = climb)
 
 def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) -> Point:
     """Polish until the gap is closed. The model lacks any constraint that is not linear."""
-    inner = run.inner(model)
-    inner.max_iterations, inner.tolerance = run.max_iterations, run.tolerance
-    inner.callback, inner.bound, status = run.callback, run.bound, run.status
     drawn = (model.start(run.rng) for _ in range(_RANDOM_STARTS))
-    try:
+    with delegated(run, model) as inner:
+        inner.bound, status = run.bound, run.status
         for number, start in enumerate(chain(starts, drawn)):
             if number >= len(starts) and inner.best and gap(inner, inner.best[1]) <= LOOSE_GAP:
                 break
@@ -101,11 +99,7 @@ def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) 
             if inner.best is not None and gap(inner, point) <= CLOSED_GAP:
                 status = "converged"
                 break
-    finally:  # also at the time limit and on Ctrl-C
-        run.iterations, run.engine = run.iterations + inner.iterations, inner.engine
-        if inner.best is not None:
-            run.offer(inner.best[1], "priced rows")
-    run.status = status
+    run.status, run.engine = status, inner.engine
     return starts[0] if inner.best is None else inner.best[1]
 
 
