@@ -193,7 +193,7 @@ def test_screening_slots_loses_nothing(seed, monkeypatch):
     optimum = cc.subproblem(problem, "caching").solve().objective
     weights = problem.paths.weights(problem.link_prices(problem.start()))
     monkeypatch.setattr(caching, "_FEW_SLOTS", 0)
-    monkeypatch.setattr(caching, "_STEPS", 3)
+    monkeypatch.setattr(caching, "_ROUND_STEPS", 3)
     found = caching.relaxed_caching(problem.paths, weights, gap=1e-9)
     point = problem.start() | {"cached": problem.placement(found.held)}
     assert (found.bound, problem.relaxed_delay(point)) == pytest.approx((optimum, optimum))

@@ -17,7 +17,7 @@ from benchmarks.rivals.loops import convex_concave, follow, product_at_most
 from benchmarks.rivals.programs import Ipopt, Scip
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.families.multihop.model.paths import largest
+from cvxcache.families.multihop.model.packing import largest
 
 _SILENT = 1e-9
 """The least share of a budget, where powers are taken in logarithms."""

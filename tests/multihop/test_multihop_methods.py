@@ -1,5 +1,9 @@
 """Early stops, silent links, the replacement policies, and added constraints."""
 
+import signal
+import threading
+from itertools import combinations
+
 import cvxpy as cp
 import networkx as nx
 import numpy as np
@@ -7,7 +11,8 @@ import pytest
 
 import cvxcache as cc
 from cvxcache.core.run import OutOfTime
-from cvxcache.families.multihop.closed_form import caching
+from cvxcache.families.multihop.closed_form import caching, highs
+from cvxcache.families.multihop.closed_form.program import Program
 
 METHODS = ["best", "alternating", "subgradient", "exact", "lru", "lfu", "fifo"]
 
@@ -36,7 +41,7 @@ def test_time_that_ends_within_the_linear_program_keeps_the_bound_so_far(monkeyp
         raise OutOfTime
 
     monkeypatch.setattr(caching, "_FEW_SLOTS", 0)
-    monkeypatch.setattr(caching.Program, "relaxed", late)
+    monkeypatch.setattr(Program, "relaxed", late)
     result = cc.solve(one_cache(2, [5, 3, 2, 1]), options={"enumerate_small": False})
     assert result.status == "time_limit"
     assert result.bound == pytest.approx(2 + 1)
@@ -51,6 +56,30 @@ def test_ctrl_c_returns_whole_items(preset, method):
     assert result.status == "interrupted"
     assert result.objective == preset.objective(preset.decode(result.variables))
     assert result.objective < preset.objective(preset.start())
+
+
+def test_ctrl_c_stops_the_integer_program_and_keeps_its_bound(monkeypatch):
+    graph, rng = nx.complete_graph(40), np.random.default_rng(0)
+    nx.set_node_attributes(graph, 1, "cache")
+    graph.add_edges_from((node, "origin") for node in range(40))
+    nx.set_edge_attributes(graph, 1, "delay")
+    graph.nodes["origin"]["source"] = True
+    pairs = [pair for pair in combinations(range(40), 2) if rng.random() < 0.5]
+    nx.set_edge_attributes(graph, dict.fromkeys(pairs, 0), "delay")
+    requests = [{"item": x, "path": [*pair, "origin"]} for pair in pairs for x in "ab"]  # max cut
+    work, workers = highs.Highs._work, []
+
+    def pressed(self):
+        if self.solver.getLp().integrality_.count(highs.highspy.HighsVarType.kInteger):
+            workers.append(threading.current_thread())
+            threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        work(self)
+
+    monkeypatch.setattr(highs.Highs, "_work", pressed)
+    result = cc.solve(cc.Multihop(graph=graph, requests=requests), "exact", time_limit=120)
+    workers[0].join(60)
+    assert result.status == "interrupted" and not workers[0].is_alive()
+    assert result.bound < result.objective <= len(pairs) / 2
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -132,6 +161,22 @@ def test_a_limit_on_copies_equals_a_smaller_cache(preset):
     limited = cc.extend(preset, constraints={"mc": lambda v: cp.sum(v["cached"][row]) <= 1})
     smaller = cc.load(preset.scenario | {"layout": {"macro_cache": 1}})
     assert cc.solve(limited).objective == pytest.approx(cc.solve(smaller).objective, rel=1e-5)
+
+
+def test_one_budget_for_all_caches_replaces_their_capacities():
+    budget = {"total": lambda v: cp.sum(v["cached"]) <= 3}
+    pooled = cc.extend(one_cache(1, [5, 3, 2, 1]), constraints=budget, without=["cache capacity"])
+    result = cc.solve(pooled)
+    assert (result.objective, result.bound) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize(
+    "rule", [lambda x: x[0] >= 1, lambda x: cp.sum(x) >= 3, lambda x: x == 0.5]
+)
+def test_constraints_that_no_placement_meets_are_named(rule):
+    problem = cc.extend(one_cache(2, [5, 3, 2]), constraints={"odd": lambda v: rule(v["cached"])})
+    with pytest.raises(cc.InputError, match="'odd': found no whole items"):
+        cc.solve(problem)
 
 
 @pytest.mark.parametrize("name", ["log-powers", "powers"])

@@ -140,3 +140,17 @@ def test_bad_input_is_named(changes, route, message):
 def test_bad_variables_are_named(variables, message):
     with pytest.raises(cc.InputError, match=message):
         model().decode(variables)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_routes_break_ties_as_networkx_does(seed):
+    rng = np.random.default_rng(seed)
+    drawn = nx.connected_watts_strogatz_graph(40, 4, 0.3, seed=seed)
+    graph = nx.relabel_nodes(drawn.to_directed() if seed % 2 else drawn, str)
+    for edge in graph.edges.values():
+        edge["delay"] = rng.choice([[1.0], [0.0, 1.0, 2.0], [0.1, 0.2, 0.3]][seed % 3])
+    sources = sorted(rng.choice(list(graph), 1 + seed // 6, replace=False))
+    nx.set_node_attributes(graph, dict.fromkeys(sources, True), "source")
+    model = cc.Multihop(graph=graph, requests=[{"item": "a", "user": n} for n in list(graph)[::3]])
+    paths = nx.multi_source_dijkstra_path(model.graph, sources, weight="delay")
+    assert all(list(r["path"]) == paths[r["path"][0]][::-1] for r in model.requests)

@@ -2,7 +2,8 @@
 
 import heapq
 from collections import Counter, OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Annotated
 
@@ -19,6 +20,8 @@ from cvxcache.families.multihop.model.radio import total_delay
 
 Draws = Annotated[int, Field(ge=1)]
 WarmUp = Annotated[float, Field(ge=0, lt=1)]
+Sizes = Sequence[float] | None
+Policy = Callable[[float, Sizes], "Fifo"]
 _SNAPSHOTS = 200
 
 
@@ -39,7 +42,7 @@ def lfu(
 
     A `selective` cache admits an item only if it has been asked for more than one that it holds.
     """
-    return _replayed(problem, run, lambda size: Lfu(size, selective), draws, warm_up)
+    return _replayed(problem, run, lambda size, sizes: Lfu(size, selective, sizes), draws, warm_up)
 
 
 def fifo(problem: Multihop, run: Run, *, draws: Draws = 50_000, warm_up: WarmUp = 0.2) -> Point:
@@ -48,20 +51,27 @@ def fifo(problem: Multihop, run: Run, *, draws: Draws = 50_000, warm_up: WarmUp 
 
 
 class Fifo:
-    """A cache that evicts in the order of arrival."""
+    """A cache that evicts in the order of arrival. Given `sizes`, `size` is their total."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.items: OrderedDict[int, None] = OrderedDict()
+    def __init__(self, size: float, sizes: Sizes = None) -> None:
+        self.size, self.spare, self.sizes = size, size, sizes
+        self.items: OrderedDict[int, float] = OrderedDict()
 
     def serves(self, item: int) -> bool:
-        """Tell whether the item is here. If not, store it as its reply passes."""
+        """Tell whether the item is here. If not, store it as its reply passes, if it can fit."""
         if item in self.items:
             return True
-        self.items[item] = None
-        if len(self.items) > self.size:
-            self.items.popitem(last=False)
+        size = 1 if self.sizes is None else self.sizes[item]
+        if size <= self.size and self.make_room(item, size):
+            self.items[item] = size
+            self.spare -= size
         return False
+
+    def make_room(self, item: int, size: float) -> bool:
+        """Evict until `size` is spare, or else tell that the item is not admitted."""
+        while self.spare < size and self.items:
+            self.spare += self.items.popitem(last=False)[1]
+        return True
 
 
 class Lru(Fifo):
@@ -69,40 +79,45 @@ class Lru(Fifo):
 
     def serves(self, item: int) -> bool:
         """Tell whether the item is here, and make it the most recent."""
-        hit = super().serves(item)
-        self.items.move_to_end(item)
+        if hit := super().serves(item):
+            self.items.move_to_end(item)
         return hit
 
 
 class Lfu(Fifo):
     """A cache that evicts the item with the fewest requests at this node since the start."""
 
-    def __init__(self, size: int, selective: bool) -> None:
-        super().__init__(size)
+    def __init__(self, size: float, selective: bool, sizes: Sizes = None) -> None:
+        super().__init__(size, sizes)
         self.selective = selective
         self.counts: Counter[int] = Counter()
         self.heap: list[tuple[int, int]] = []  # its counts are brought up to date only at the top
 
     def serves(self, item: int) -> bool:
         """Count the request, and tell whether the item is here."""
-        counts, heap = self.counts, self.heap
-        counts[item] += 1
-        if item in self.items:
-            return True
-        if len(heap) == self.size:
+        self.counts[item] += 1
+        return super().serves(item)
+
+    def make_room(self, item: int, size: float) -> bool:
+        """Evict the rarest items. A selective cache does so only if all are rarer than `item`."""
+        counts, heap, spare = self.counts, self.heap, self.spare
+        leaving: list[tuple[int, int]] = []
+        while spare < size and heap:
             while heap[0][0] < counts[rarest := heap[0][1]]:
                 heapq.heapreplace(heap, (counts[rarest], rarest))
             if self.selective and counts[item] <= counts[rarest]:
+                for entry in leaving:
+                    heapq.heappush(heap, entry)
                 return False
-            del self.items[heapq.heappop(heap)[1]]
+            leaving.append(heapq.heappop(heap))
+            spare += self.items[rarest]
+        for _, rarest in leaving:
+            self.spare += self.items.pop(rarest)
         heapq.heappush(heap, (counts[item], item))
-        self.items[item] = None
-        return False
+        return True
 
 
-def _replayed(
-    problem: Multihop, run: Run, policy: Callable[[int], Fifo], draws: int, warm_up: float
-) -> Point:
+def _replayed(problem: Multihop, run: Run, policy: Policy, draws: int, warm_up: float) -> Point:
     """Return the caches at a typical moment of the replay: the one nearest to its mean delay."""
     run.offer(start := run.initial(), "start")
     rates = np.array([request["rate"] for request in problem.requests])
@@ -113,44 +128,56 @@ def _replayed(
         require_memory(64 * draws, f"a replay of {draws:,} requests", "lower the option draws")
         stream = run.rng.choice(rates.size, draws, p=rates / rates.sum())
     crossings, snapshots = _replay(problem, run, policy, stream, warm_up)
-    traffic = crossings * rates.sum()
+    traffic, moments = crossings * rates.sum(), []
+    for held in snapshots:
+        run.check_time()
+        moments.append(problem.paths.traffic(held))
     if problem.stream is None:  # independent requests see the caches' mean state: less noise
-        traffic = np.mean([problem.paths.traffic(held) for held in snapshots], axis=0)
+        traffic = np.mean(moments, axis=0)
     powers = Steps(problem, run).powers(traffic, start["powers"])
     prices = problem.link_prices({"powers": powers})
     mean = total_delay(traffic, prices)
     run.metrics["replay_delay"] = mean
-    typical = min(snapshots, key=lambda held: abs(problem.paths.traffic(held) @ prices - mean))
+    typical = snapshots[np.argmin(abs(np.array(moments) @ prices - mean))]
     point = problem.usable(typical, powers)
     run.offer(point, "replay", force=True)
     return point
 
 
 def _replay(
-    problem: Multihop, run: Run, policy: Callable[[int], Fifo], stream: Array, warm_up: float
+    problem: Multihop, run: Run, policy: Policy, stream: Array, warm_up: float
 ) -> tuple[Array, list[Array]]:
-    """Return the share of requests whose reply crossed each link, and the slots now and then."""
-    capacity = problem.paths.capacity
-    caches = {int(node): policy(int(capacity[node])) for node in np.flatnonzero(capacity)}
-    cache_at = {problem.nodes[node]: cache for node, cache in caches.items()}
+    """Return a mean request's traffic on each link, and the slots now and then."""
+    capacity, unit = problem.storage.capacity, problem.storage.unit
+    sizes = problem.storage.sizes.tolist()
+    caches = {
+        node: policy(float(capacity[node] * (unit[node] or 1)), sizes if unit[node] else None)
+        for node in np.flatnonzero(capacity).tolist()
+    }
+    cache_at = {problem.nodes[node]: store for node, store in caches.items()}
     link_at = {link: k for k, link in enumerate(problem.wireless + problem.wired)}
     item_at = {item: k for k, item in enumerate(problem.catalogue)}
-    hops = {
-        path: [(cache_at.get(a), link_at[b, a]) for a, b in pairwise(path)]
-        for path in {request["path"] for request in problem.requests}
-    }
-    requests = [(item_at[request["item"]], hops[request["path"]]) for request in problem.requests]
+
+    @cache
+    def hops(path: tuple[str, ...]) -> list[tuple[Fifo | None, int]]:
+        return [(cache_at.get(a), link_at[b, a]) for a, b in pairwise(path)]
+
+    @cache
+    def request(index: int) -> tuple[int, float, list[tuple[Fifo | None, int]]]:
+        item = item_at[problem.requests[index]["item"]]
+        load = sizes[item] if problem.delay_by_size else 1.0
+        return item, load, hops(problem.requests[index]["path"])
 
     def play(part: Array) -> Array:
-        crossings = [0] * len(link_at)
+        crossings = [0.0] * len(link_at)
         for count, index in enumerate(part.tolist()):
-            if not count % 1024:
+            if not count % 256:
                 run.check_time()
-            item, route = requests[index]
-            for cache, link in route:
-                if cache is not None and cache.serves(item):
+            item, load, route = request(index)
+            for store, link in route:
+                if store is not None and store.serves(item):
                     break
-                crossings[link] += 1
+                crossings[link] += load
         return np.array(crossings)
 
     skipped, measured = np.split(stream, [int(warm_up * stream.size)])

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from cvxcache.core.fields import Array
-from cvxcache.families.multihop.closed_form.caching import relaxed_caching
+from cvxcache.families.multihop.closed_form.caching import relaxed_caching, whole_bound
 from cvxcache.families.multihop.closed_form.powers import delay_slope, log_gradient
 from cvxcache.families.multihop.model import Multihop
-from cvxcache.families.multihop.model.paths import largest
+from cvxcache.families.multihop.model.packing import Shelves
 from cvxcache.families.multihop.model.radio import delay_at
 
 
@@ -30,7 +30,7 @@ class Floor:
         self.pull, self.level = np.zeros(busy.size), np.zeros(busy.size)
         self.pull[busy], self.level[busy] = anchor[busy] * delay_slope(sinr), np.log(sinr)
         # A link with any traffic has at least one request's, and alone it may not pass the ceiling.
-        rate = min(request["rate"] for request in model.requests if request["rate"] > 0)
+        rate = model.loads[model.loads > 0].min()
         self.highest = np.log(radio.lone_snr)
         self.lowest = np.minimum(math.log(rate * math.log(2) / ceiling), self.highest)
         gradient = log_gradient(radio, self.pull, powers)
@@ -71,7 +71,7 @@ def traffic_range(model: Multihop) -> tuple[Array, Array]:
     """Return limits on each wireless link's traffic over all placements.
 
     The caches behind a link save at most their own top items each, and at most the top items
-    that would fill one cache as large as all of them.
+    that would fill one cache with room for as many as all of them.
     """
     paths, count = model.paths, len(model.wireless)
     rates, nodes = paths.rates[:count], paths.capacity.size
@@ -79,20 +79,21 @@ def traffic_range(model: Multihop) -> tuple[Array, Array]:
     if not count or not paths.node.size:
         return most, most
 
-    def saved(table: sparse.coo_array, owner: Array, room: Array) -> Array:
-        return np.bincount(table.row, table.data * largest(table.data, owner, room), count)
+    def saved(table: sparse.coo_array, shelves: Shelves) -> Array:
+        return np.bincount(table.row, table.data * shelves.in_part(table.data), count)
 
     by_slot = (rates @ paths.cover).tocoo()
     pairs, owner = np.unique(
         by_slot.row.astype(int) * nodes + paths.node[by_slot.col], return_inverse=True
     )
-    room = paths.capacity[pairs % nodes]
-    stretches = np.flatnonzero(np.diff(paths.cover.indptr))
-    items = paths.item[paths.cover.indices[paths.cover.indptr[stretches]]]
-    grouping = sparse.csr_array((np.ones(items.size), (np.arange(items.size), items)))
-    by_item = (rates[:, stretches] @ grouping).tocoo()
-    pooled = np.bincount(pairs // nodes, room, count)
-    least = most - np.minimum(saved(by_slot, owner, room), saved(by_item, by_item.row, pooled))
+    alone = saved(by_slot, Shelves(owner, paths.size[by_slot.col], paths.capacity[pairs % nodes]))
+    stretches = np.arange(paths.slot.size)
+    grouping = sparse.csr_array((np.ones(stretches.size), (stretches, paths.item[paths.slot])))
+    by_item = (rates[:, 1:] @ grouping).tocoo()
+    fitting = np.bincount(paths.node, paths.shelves.in_part(np.ones(paths.node.size)) == 1, nodes)
+    pooled = np.bincount(pairs // nodes, fitting[pairs % nodes], count)
+    together = saved(by_item, Shelves(by_item.row, np.ones(by_item.nnz), pooled))
+    least = most - np.minimum(alone, together)
     return np.where(least > 1e-12 * most, least, 0.0), most
 
 
@@ -104,7 +105,7 @@ def least_traffic(
     for link in np.flatnonzero(attained > least * (1 + 1e-9)):
         paths = model.paths.behind(int(link))
         rates = paths.rates.toarray()[0]
-        bound = relaxed_caching(paths, rates, remaining, gap=1e-2).bound
+        bound = whole_bound(relaxed_caching(paths, rates, remaining, gap=1e-2), remaining)
         if bound > 1e-9 * rates.sum():  # then some stretch misses, and it misses whole
-            least[link] = max(least[link], bound, rates.min())
+            least[link] = max(least[link], bound, rates[rates > 0].min())
     return least

@@ -1,6 +1,7 @@
 """Each closed form beside its CVXPY reference, and random whole models."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -45,8 +46,8 @@ def draw_multihop(rng: np.random.Generator, size: int) -> Multihop:
 
 
 def comparisons() -> Sequence[Comparison]:
-    """Return the power step and the caching step."""
-    return (
+    """Return the power step and the caching step without sizes and with."""
+    powers, caching = (
         Comparison(
             name="multihop/powers",
             summary="Find `powers` (link) ≥ 0 of least Σ traffic / log2(1 + SINR), within each "
@@ -77,6 +78,9 @@ def comparisons() -> Sequence[Comparison]:
             smaller=_fewer_stretches,
         ),
     )
+    summary = caching.summary + " Each slot counts in that sum times its `size`."
+    sized = replace(caching, name="multihop/sized-caching", summary=summary, draw=_draw_sized)
+    return powers, caching, sized
 
 
 def _draw_powers(rng: np.random.Generator, size: int) -> Instance:
@@ -153,17 +157,37 @@ def _draw_caching(rng: np.random.Generator, size: int) -> Instance:
     return {"cover": 1.0 * cover, "weights": 1.0 * weights, "node": node, "capacity": capacity}
 
 
-def _paths(cover: Array, node: Array, capacity: Array) -> Paths:
-    node, capacity = np.asarray(node, dtype=int), np.asarray(capacity, dtype=int)
-    rates = sparse.eye_array(len(cover), format="csr")
-    item = np.arange(node.size)
+def _draw_sized(rng: np.random.Generator, size: int) -> Instance:
+    instance = _draw_caching(rng, size)
+    return {**instance, "size": rng.choice([0.1, 0.4, 0.7, 1.0], instance["node"].size)}
+
+
+def _paths(cover: Array, node: Array, capacity: Array, size: Array | None = None) -> Paths:
+    """Return paths with one link for each row of `cover`, and a chain of stretches behind it."""
+    node, (row, slot) = np.asarray(node, dtype=int), np.nonzero(cover)
+    depth = np.arange(row.size) - np.searchsorted(row, row)
+    order = np.argsort(depth, kind="stable")
+    stretch, last = np.argsort(order) + 1, np.zeros(len(cover), dtype=int)
+    np.maximum.at(last, row, stretch)
+    places, shape = (np.arange(last.size), last), (last.size, row.size + 1)
     return Paths(
-        cover=sparse.csr_array(cover), rates=rates, node=node, item=item, capacity=capacity
+        parent=np.where(depth > 0, np.roll(stretch, 1), 0)[order],
+        slot=slot[order],
+        levels=1 + np.append(0, np.cumsum(np.bincount(depth))),
+        rates=sparse.csr_array((np.ones(last.size), places), shape=shape),
+        node=node,
+        item=np.arange(node.size),
+        size=np.ones(node.size) if size is None else size,
+        capacity=np.asarray(capacity, dtype=float),
+        rows=sparse.csr_array((0, node.size)),
     )
 
 
-def _screened(cover: Array, weights: Array, node: Array, capacity: Array) -> Point:
-    return {"held": relaxed_caching(_paths(cover, node, capacity), weights).held}
+def _screened(
+    cover: Array, weights: Array, node: Array, capacity: Array, size: Array | None = None
+) -> Point:
+    paths = _paths(cover, node, capacity, size)
+    return {"held": relaxed_caching(paths, paths.weights(weights)).held}
 
 
 def _conic_caching(instance: Instance, solver: str) -> Reference:
@@ -172,11 +196,11 @@ def _conic_caching(instance: Instance, solver: str) -> Reference:
     from cvxcache.core import conic
     from cvxcache.families.multihop.convex.caching import caching_program
 
-    paths = _paths(instance["cover"], instance["node"], instance["capacity"])
+    paths = _paths(instance["cover"], instance["node"], instance["capacity"], instance.get("size"))
     held = cp.Variable(paths.node.size, nonneg=True)
-    stored = (np.flatnonzero(paths.capacity)[:, None] == paths.node) @ held
-    delay, constraints = caching_program(paths, instance["weights"], held, stored)
-    limit = np.minimum(paths.capacity[paths.node], 1)
+    stored = (np.flatnonzero(paths.capacity)[:, None] == paths.node) * paths.size @ held
+    delay, constraints = caching_program(paths, paths.weights(instance["weights"]), held, stored)
+    limit = 1.0 * (paths.capacity[paths.node] > 0)
     program = cp.Problem(cp.Minimize(delay), [*constraints.values(), held <= limit])
     report = conic.solve(program, conic.solver_name(solver), fall_back=False)
     return Reference({"held": np.clip(np.asarray(held.value), 0, limit)}, report.accurate)
@@ -184,7 +208,9 @@ def _conic_caching(instance: Instance, solver: str) -> Reference:
 
 def _overfull(instance: Instance, point: Point) -> float:
     held, capacity = point["held"], instance["capacity"]
-    stored = np.bincount(np.asarray(instance["node"], dtype=int), held, capacity.size)
+    stored = np.bincount(
+        np.asarray(instance["node"], dtype=int), held * instance.get("size", 1), capacity.size
+    )
     excess = (stored - capacity) / np.maximum(capacity, 1)
     return float(max(0, -held.min(), held.max() - 1, excess.max()))
 

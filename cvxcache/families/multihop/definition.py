@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cvxcache.core.registry import BOTH, Definition, Method
+from cvxcache.core.registry import BOTH, Method
 from cvxcache.families.multihop.baselines import fifo, lfu, lru
 from cvxcache.families.multihop.comparisons import comparisons, draw_multihop
 from cvxcache.families.multihop.methods.certified import best, exact
 from cvxcache.families.multihop.methods.relaxed import alternating, subgradient
 from cvxcache.families.multihop.model import Multihop
+from cvxcache.families.multihop.narrowed import DROPPABLE, narrowed
 from cvxcache.families.multihop.plots import PLOTS
 from cvxcache.families.multihop.scenario.schema import MultihopScenario
 from cvxcache.families.multihop.simulate import simulate
+from cvxcache.prototype.narrowing import Extensible
 
 
 def _builders() -> Mapping[str, Any]:
@@ -21,7 +23,7 @@ def _builders() -> Mapping[str, Any]:
     return BUILDERS
 
 
-DEFINITION = Definition(
+DEFINITION = Extensible(
     model=Multihop,
     summary="Joint power control and caching over a graph of wireless and wired links",
     methods={
@@ -35,6 +37,8 @@ DEFINITION = Definition(
     },
     builders=_builders,
     joint=("integer-caching", "powers"),
+    narrowed=narrowed,
+    droppable=DROPPABLE,
     scenario=MultihopScenario,
     preset=Path(__file__).with_name("preset.toml"),
     plots=PLOTS,

@@ -20,6 +20,11 @@ def simulate(
     """Estimate the total delay from the graph's data alone, without the model's matrices."""
     graph, design = problem.graph, problem.encode(point)
     stored = {node: set(items) for node, items in design["cached"].items()}
+    sizes = (
+        dict(zip(problem.catalogue, problem.storage.sizes, strict=True))
+        if problem.delay_by_size
+        else {}
+    )
     sent: dict[str, dict[str, float]] = defaultdict(dict)
     for entry in design["powers"]:
         sent[entry["from"]][entry["to"]] = entry["power"]
@@ -41,7 +46,7 @@ def simulate(
 
     def reply_delay(item: str, path: tuple[str, ...]) -> float:
         server = next((k for k, node in enumerate(path) if item in stored.get(node, ())), len(path))
-        return sum(
+        return sizes.get(item, 1.0) * sum(
             link_delay(sender, receiver) for receiver, sender in pairwise(path[: server + 1])
         )
 

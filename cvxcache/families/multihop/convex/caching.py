@@ -1,6 +1,7 @@
 """The placement at fixed powers, as one sparse linear or integer program."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import cvxpy as cp
@@ -20,7 +21,8 @@ def caching_program(
 ) -> tuple[cp.Expression, dict[str, cp.Constraint]]:
     """Return (14) and its constraints, given each slot's value and each cache's total."""
     delay = weights @ cp.pos(1 - paths.cover @ held)
-    return delay, {"cache capacity": stored <= paths.capacity[paths.capacity > 0]}
+    added = {"added": paths.rows @ held <= paths.limits} if paths.limits.size else {}
+    return delay, {"cache capacity": stored <= paths.capacity[paths.capacity > 0], **added}
 
 
 class RelaxedCaching(Subproblem[Multihop]):
@@ -45,10 +47,10 @@ class RelaxedCaching(Subproblem[Multihop]):
         size = paths.cover.nnz + cells.size
         require_memory(1000 * size, "the caching program", "use the closed-form engine")
 
-        def pick(rows: Array, columns: Array, count: int) -> cp.Expression:
+        def pick(rows: Array, columns: Array, count: int, factors: Any = 1.0) -> cp.Expression:
             if not cells.size:
                 return cp.Constant(np.zeros(count))
-            entries = np.ones(rows.size), (rows, columns)
+            entries = factors * np.ones(rows.size), (rows, columns)
             return sparse.csr_array(entries, shape=(count, cells.size)) @ values
 
         every, slots = np.arange(cells.size), paths.node * shape[1] + paths.item
@@ -56,7 +58,11 @@ class RelaxedCaching(Subproblem[Multihop]):
         weights = c["weights"]
         if slots.size:
             held = pick(np.arange(slots.size), np.searchsorted(cells, slots), slots.size)
-            stored = pick(np.searchsorted(caches, cells // shape[1]), every, caches.size)
+            owners, sizes = (
+                np.searchsorted(caches, cells // shape[1]),
+                model.storage.size(*np.divmod(cells, shape[1])),
+            )
+            stored = pick(owners, every, caches.size, sizes)
             delay, constraints = caching_program(paths, weights, held, stored)
         else:
             delay, constraints = cp.sum(weights), {}
@@ -67,14 +73,18 @@ class RelaxedCaching(Subproblem[Multihop]):
             constraints=constraints | limits,
             variables={"cached": cached},
             scale=1 / float(typical or 1),
+            units={
+                "cache capacity": np.where(model.storage.unit > 0, model.storage.unit, 1)[caches]
+            },
             equations={"delay": "(14) to (16)", "cache capacity": "(7), (10)"},
         )
 
     def recover(self, values: Mapping[str, Array]) -> Point:
         """Clip solver noise."""
         cached = np.clip(values["cached"], 0, 1)
-        capacity = self.model.paths.capacity
-        excess = np.maximum(cached.sum(axis=1) / np.maximum(capacity, 1), 1)
+        paths = self.model.paths
+        used = paths.shelves.used(paths.held(cached))
+        excess = np.maximum(used / np.where(paths.capacity > 0, paths.capacity, 1), 1)
         return {**self.point, "cached": cached / excess[:, None]}
 
     def _variables(self) -> tuple[Array, cp.Variable, dict[str, cp.Constraint]]:
@@ -90,6 +100,8 @@ class WholeCaching(RelaxedCaching):
 
     It has a variable for every item at every cache, so that added constraints may ask for any.
     """
+
+    solver_options = MappingProxyType({"HIGHS": {"mip_feasibility_tolerance": 1e-9}})
 
     def recover(self, values: Mapping[str, Array]) -> Point:
         """Round solver noise, and give power to any silent link that now has traffic."""

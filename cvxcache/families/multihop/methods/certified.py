@@ -1,6 +1,7 @@
 """The methods that prove how near the global optimum they are."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -9,19 +10,26 @@ from pydantic import Field
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import Point
-from cvxcache.core.run import Run
+from cvxcache.core.run import OutOfTime, Run
 from cvxcache.families.multihop.bound import Floor, least_traffic, traffic_range
 from cvxcache.families.multihop.closed_form.caching import (
+    Caching,
+    dived,
+    made_whole,
     relaxed_caching,
-    whole_caching,
+    whole_bound,
 )
 from cvxcache.families.multihop.closed_form.powers import best_powers
+from cvxcache.families.multihop.closed_form.program import Program
 from cvxcache.families.multihop.methods import enumeration
 from cvxcache.families.multihop.methods.relaxed import alternating
 from cvxcache.families.multihop.methods.steps import Steps
 from cvxcache.families.multihop.model import Multihop
 
 _MOST_BINARIES = 5000
+_MOST_ENTRIES = 200_000
+"""Slots, summed over the stretches, beyond which `best` does not branch."""
+_RELAXED_GAP = 1e-4
 _CLOSED_GAP = 1e-8
 """The relative gap at which `best` has nothing left to find."""
 
@@ -42,6 +50,10 @@ def best(
     steps.offer_popular(start)
     if run.start is not None:
         run.offer(start, "start")
+    if run.best is None:  # added constraints rule those out
+        weights = steps.weights(start)
+        held = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-2).held
+        run.offer(problem.usable(steps.rounded(held, weights), start["powers"]), "rounding")
     steps.descend(paths.held(steps.incumbent["cached"]), start["powers"], "local search")
     if enumerate_small and enumeration.is_listable(paths):
         enumeration.search(problem, run, steps.incumbent, max_iterations=500)
@@ -71,6 +83,7 @@ def exact(problem: Multihop, run: Run) -> Point:
     if not listable and (coupled or paths.node.size > _MOST_BINARIES):
         digits = enumeration.log_placements(paths)
         count = f"about 10^{math.floor(digits)}" if digits > 12 else f"{10**digits:,.0f}"
+        count = "too many" if paths.sized.size else count
         size = (
             f"{count} placements, and it lists at most {enumeration.most_placements(paths):,}"
             if coupled
@@ -103,7 +116,8 @@ def _perturb(steps: Steps) -> None:
     prices[:count] *= run.rng.lognormal(sigma=run.rng.uniform(0.3, 2), size=count)
     weights = paths.weights(prices)
     held = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-2).held
-    steps.descend(steps.rounded(held, weights), point["powers"], "perturbed")
+    held = made_whole(paths, weights, held, lambda: run.remaining)
+    steps.descend(held, point["powers"], "perturbed")
 
 
 def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None = 100) -> None:
@@ -122,14 +136,50 @@ def _bound_and_round(steps: Steps, least: Array, most: Array, nodes: int | None 
 
     proved(float(prices @ least))
     weights = paths.weights(np.append(prices, problem.wire_delays))
-    caching = relaxed_caching(paths, weights, lambda: run.remaining, gap=1e-4, proved=proved)
-    held = steps.rounded(caching.held, weights)
-    proved(caching.bound)
-    if not problem.wireless:  # the search below may be long, and no power step is due first
-        run.offer(problem.usable(held, point["powers"]), "bound")
-    loss = weights @ paths.misses(held) - caching.bound
-    if loss > _CLOSED_GAP * ceiling / 10 and paths.node.size <= _MOST_BINARIES:
-        caching = whole_caching(paths, weights, run.remaining, nodes)
-        held = min(caching.held, held, key=lambda slots: float(weights @ paths.misses(slots)))
-        proved(caching.bound)
+    held, bound = _relax_and_round(steps, weights, point, proved)
+
+    def keep(found: Array | None, priced: float) -> None:
+        nonlocal held
+        proved(priced)
+        if found is not None and paths.allows(found):
+            held = min(found, held, key=lambda slots: float(weights @ paths.misses(slots)))
+        if not problem.wireless:  # the search below may be long, and no power step is due first
+            run.offer(problem.usable(held, point["powers"]), "bound")
+
+    keep(None, bound)
+    small = paths.node.size <= _MOST_BINARIES and (
+        nodes is None or paths.depth.sum() <= _MOST_ENTRIES
+    )
+    if small and weights @ paths.misses(held) - bound > _CLOSED_GAP * ceiling / 10:
+        Program(paths, weights).whole(run.remaining, nodes, keep)
     steps.descend(held, point["powers"], "bound")
+
+
+def _relax_and_round(
+    steps: Steps, weights: Array, point: Point, proved: Callable[[float], None]
+) -> tuple[Array, float]:
+    """Return the best of some roundings of the linear program at these weights, and its bound."""
+    paths, run = steps.paths, steps.run
+    latest: list[Array] = []
+
+    def remaining() -> float:
+        return run.remaining
+
+    def report(caching: Caching) -> None:
+        proved(caching.bound)
+        latest[:] = [caching.held]
+
+    try:
+        start = paths.held(point["cached"])
+        caching = relaxed_caching(paths, weights, remaining, _RELAXED_GAP, report, start)
+        bound = whole_bound(caching, remaining)
+        proved(bound)
+        latest.append(held := made_whole(paths, weights, caching.held, remaining))
+        if weights @ paths.misses(held) > bound * (1 + _CLOSED_GAP):
+            other = made_whole(paths, weights, dived(caching, remaining), remaining)
+            held = min(held, other, key=lambda slots: float(weights @ paths.misses(slots)))
+    except (OutOfTime, KeyboardInterrupt):
+        for slots in latest[-1:]:
+            steps.offer_nearest(slots, point["powers"])
+        raise
+    return held, bound

@@ -18,25 +18,37 @@ from cvxcache.families.multihop.model.paths import Paths
 MOST_PLACEMENTS = 2_000_000
 _MOST_WORK = 200_000_000
 """Placements times stretches."""
+_MOST_MARKS = 5_000_000
+"""Ways to pack one cache by size, times its slots."""
 
 
 def log_placements(paths: Paths) -> float:
-    """Return log₁₀ of the number of ways to fill every cache with items that pass it."""
-    choices = np.bincount(paths.node, minlength=paths.capacity.size)
-    return sum(
-        (math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)) / math.log(10)
-        for n, k in zip(choices, np.minimum(choices, paths.capacity), strict=True)
-    )
+    """Return log₁₀ of the number of ways to fill every cache with items that pass it.
+
+    With sizes, the count stops once it is too large to list.
+    """
+    choices, total = np.bincount(paths.node, minlength=paths.capacity.size), 0.0
+    for node in np.setdiff1d(np.flatnonzero(choices), paths.sized):
+        n, k = choices[node], min(choices[node], paths.capacity[node])
+        total += (math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)) / math.log(10)
+    for node in paths.sized:
+        if total > math.log10(MOST_PLACEMENTS):
+            break
+        packings = _packings(paths.size[paths.slots_of(node)], paths.capacity[node])
+        total += math.log10(MOST_PLACEMENTS * 10 if packings is None else len(packings))
+    return total
 
 
 def most_placements(paths: Paths) -> int:
     """Return how many placements can be listed for paths of this size."""
-    return max(min(MOST_PLACEMENTS, _MOST_WORK // paths.cover.shape[0]), 1)
+    return max(min(MOST_PLACEMENTS, _MOST_WORK // paths.depth.size), 1)
 
 
 def is_listable(paths: Paths) -> bool:
     """Tell whether `search` can list every placement."""
-    return log_placements(paths) <= math.log10(most_placements(paths)) + 1e-9
+    return (
+        not paths.limits.size and log_placements(paths) <= math.log10(most_placements(paths)) + 1e-9
+    )
 
 
 def search(problem: Multihop, run: Run, start: Point, max_iterations: int) -> Point:
@@ -77,11 +89,8 @@ class _Table:
     def __init__(self, problem: Multihop, run: Run) -> None:
         paths, count = problem.paths, len(problem.wireless)
         self.size = paths.node.size
-        sizes = np.bincount(paths.node, minlength=paths.capacity.size)
-        self.choices = [
-            (paths.slots_of(node), _fillings(sizes[node], paths.capacity[node]))
-            for node in np.flatnonzero(sizes > paths.capacity).tolist()
-        ]
+        crowded = np.flatnonzero(paths.shelves.used(np.ones(self.size)) > paths.capacity)
+        self.choices = [(paths.slots_of(node), _fillings(paths, node)) for node in crowded.tolist()]
         unit = (1,) * max(len(self.choices), 1)
         empty = [np.zeros(unit, dtype=bool)] * self.size
         for axis, (slots, fillings) in enumerate(self.choices):
@@ -135,8 +144,29 @@ class _Table:
         return held
 
 
-def _fillings(slots: int, capacity: int) -> Array:
-    """Return a row of marks for each way to choose `capacity` of the slots."""
+def _packings(sizes: Array, room: float) -> Array | None:
+    """Return a row of marks for each choice to which nothing can be added, or None if too many."""
+    order = np.argsort(-sizes, kind="stable")
+    later = np.append(np.cumsum(sizes[order][::-1])[-2::-1], 0)
+    marks, spare, skipped = np.zeros((1, sizes.size), bool), np.array([room]), np.array([np.inf])
+    for slot, rest in zip(order, later, strict=True):
+        size = sizes[slot]
+        take, leave = spare >= size, spare - rest < size * (1 + 1e-12)
+        marks = np.vstack([marks[take], marks[leave]])
+        marks[: take.sum(), slot] = True
+        spare = np.append(spare[take] - size, spare[leave])
+        skipped = np.append(skipped[take], np.full(leave.sum(), size))
+        if marks.size > _MOST_MARKS:
+            return None
+    return np.asarray(marks[spare < skipped])
+
+
+def _fillings(paths: Paths, node: int) -> Array:
+    """Return a row of marks for each way to fill a node."""
+    sizes = paths.size[paths.slots_of(node)]
+    if node in paths.sized:
+        return np.asarray(_packings(sizes, paths.capacity[node]))
+    slots, capacity = sizes.size, int(paths.capacity[node])
     few = min(capacity, slots - capacity)
     picks = np.fromiter(chain.from_iterable(combinations(range(slots), few)), int).reshape(-1, few)
     marks = np.zeros((len(picks), slots), dtype=bool)

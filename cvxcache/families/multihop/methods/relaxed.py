@@ -1,5 +1,6 @@
 """The paper's two algorithms: relax the placement, descend, round."""
 
+from bisect import bisect_left
 from typing import Annotated
 
 import numpy as np
@@ -43,7 +44,7 @@ def subgradient(
     Step k aims at the least relaxed delay so far, less the fraction `margin` / √k of it.
     """
     paths, radio, least = problem.paths, problem.radio, np.inf
-    caches = [(paths.slots_of(node), int(paths.capacity[node])) for node in np.unique(paths.node)]
+    caches = [(paths.slots_of(node), float(paths.capacity[node])) for node in np.unique(paths.node)]
     senders = [np.flatnonzero(radio.sender == k) for k in range(radio.budget.size)]
     budget = radio.budget[radio.sender]
 
@@ -56,7 +57,8 @@ def subgradient(
         excess = delay - least * (1 - margin / np.sqrt(k))
         held = held - _polyak(excess, by_slot)
         for slots, capacity in caches:
-            held[slots] = project_capped_simplex(held[slots], capacity, at_most=True)
+            run.check_time()
+            held[slots] = _projected(held[slots], paths.size[slots], capacity)
         shares = powers / budget - 2 * _polyak(excess, by_power * budget)
         for links in senders:
             shares[links] = project_capped_simplex(shares[links], 1.0, at_most=True)
@@ -72,9 +74,24 @@ def relaxed_subgradient(
     """Return D(Y, S) with a subgradient in the slots and the gradient in the powers, (28)."""
     paths, radio = problem.paths, problem.radio
     delays, traffic = problem.link_prices({"powers": powers}), paths.relaxed_traffic(held)
-    by_slot = -(paths.cover.T @ (paths.weights(delays) * (paths.cover @ held < 1)))
+    by_slot = -paths.worth(paths.weights(delays) * (paths.covered(held) < 1))
     pull = traffic[: powers.size] * delay_slope(radio.sinr(powers))
     return float(traffic @ delays), by_slot, log_gradient(radio, pull, powers) / powers
+
+
+def _projected(held: Array, size: Array, capacity: float) -> Array:
+    """Return the nearest slots in [0, 1] whose sizes sum to at most the capacity."""
+    if np.all(size == 1):
+        return project_capped_simplex(held, capacity, at_most=True)
+
+    def excess(price: float) -> float:
+        return float(size @ np.clip(held - price * size, 0, 1) - capacity)
+
+    prices = np.unique(np.maximum(np.append(held, held - 1) / np.tile(size, 2), 0))
+    index = bisect_left(prices, True, key=lambda price: excess(price) <= 0)
+    low, high = prices[index - 1] if index else 0.0, prices[index]
+    price = np.interp(0, [excess(high), excess(low)], [high, low]) if excess(low) > 0 else low
+    return np.asarray(np.clip(held - price * size, 0, 1))
 
 
 def _polyak(excess: float, gradient: Array) -> Array:

@@ -12,10 +12,10 @@ from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step, iterate
 from cvxcache.core.problem import Point, improvement
 from cvxcache.core.run import OutOfTime, Run
-from cvxcache.families.multihop.closed_form.caching import best_responses, relaxed_caching
+from cvxcache.families.multihop.closed_form.caching import made_whole, relaxed_caching
 from cvxcache.families.multihop.closed_form.powers import best_powers
+from cvxcache.families.multihop.closed_form.responses import best_responses
 from cvxcache.families.multihop.model import Multihop
-from cvxcache.families.multihop.model.paths import largest
 from cvxcache.families.multihop.model.radio import PowerControl
 
 if TYPE_CHECKING:
@@ -79,18 +79,39 @@ class Steps:
         return relaxed_caching(self.paths, self.weights(point), lambda: self.run.remaining).held
 
     def rounded(self, held: Array, weights: Array, rounding: Rounding = "pipage") -> Array:
-        """Return whole slots. Pipage rounding does not raise the delay at these weights."""
-        problem, paths = self.problem, self.paths
-        if rounding == "randomised":
-            return paths.held(randomised_round(problem.placement(held), self.run.rng))
+        """Return whole slots. With one size, pipage rounding never raises the delay.
 
-        def gradient(cached: Array, node: int) -> Array:
+        With sizes, a cache takes the items that save the most; a random draw that overfills it
+        loses those that save the least for their size.
+        """
+        paths, run = self.paths, self.run
+        if paths.limits.size or (paths.sized.size and rounding == "pipage"):
+            return made_whole(paths, weights, held, lambda: run.remaining)
+        part, merged = paths.only(held > 0, weights)
+        pooled, whole = np.bincount(merged, weights), np.zeros(held.size)
+        nodes, row = np.unique(part.node, return_inverse=True)
+        column = np.arange(row.size) - np.searchsorted(row, row)
+        table = np.zeros((nodes.size, column.max(initial=0) + 1))
+        table[row, column] = held[held > 0]
+
+        def gradient(cached: Array, index: int) -> Array:
+            run.check_time()
             slopes = np.zeros(cached.shape[1])
-            savings = paths.savings(weights, paths.held(cached), node)
-            slopes[paths.item[paths.slots_of(node)]] = -savings
+            slopes[column[row == index]] = -part.savings(pooled, cached[row, column])[row == index]
             return slopes
 
-        return paths.held(pipage_round(problem.placement(held), gradient, linear=True))
+        if rounding == "randomised":
+            whole[held > 0] = randomised_round(table, run.rng)[row, column]
+        else:
+            whole[held > 0] = pipage_round(table, gradient, linear=True)[row, column]
+        if paths.shelves.overfull(whole).any():
+            return paths.shelves.greedily(whole * (paths.savings(weights, whole) + 1e-300))
+        return whole
+
+    def offer_nearest(self, held: Array, powers: Array) -> None:
+        """Offer the slots that are most nearly whole: a rounding for when no time is left."""
+        whole = self.paths.shelves.greedily(held * self.paths.size)
+        self.run.offer(self.problem.usable(whole, powers), "rounding")
 
     def relax_and_round(
         self,
@@ -124,21 +145,22 @@ class Steps:
                 max_iterations=max_iterations,
                 patience=patience,
             )
+            held = self.rounded(self.paths.held(least["cached"]), self.weights(least), rounding)
         except (OutOfTime, KeyboardInterrupt, SolverError):
             self.offer_popular(least)
+            self.offer_nearest(self.paths.held(least["cached"]), least["powers"])
             raise
         finally:
-            held = self.rounded(self.paths.held(least["cached"]), self.weights(least), rounding)
-            run.offer(problem.usable(held, least["powers"]), "rounding")
             run.metrics["relaxed_delay"] = record
+        run.offer(problem.usable(held, least["powers"]), "rounding")
         run.offer(self.powered(held, least["powers"]), "rounding")
         return self.incumbent
 
     def offer_popular(self, point: Point) -> None:
         """Offer the placement in which each cache holds what would save most if it were alone."""
         paths = self.paths
-        held = largest(paths.cover.T @ self.weights(point), paths.node, paths.capacity)
-        self.run.offer(self.problem.usable(held.astype(float), point["powers"]), "popular")
+        held = paths.shelves.greedily(paths.worth(self.weights(point)))
+        self.run.offer(self.problem.usable(held, point["powers"]), "popular")
 
     def descend(self, held: Array, powers: Array, phase: str) -> None:
         """From whole slots, refill single caches and solve the powers in turn, while that helps."""

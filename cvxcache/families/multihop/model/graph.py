@@ -1,5 +1,6 @@
 """A caller's graph, checked and reduced to what the model uses."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 from typing import Any, TypeAlias
@@ -27,10 +28,11 @@ def checked_graph(graph: Graph) -> Graph:
         ends = str(first), str(second)
         if first == second:
             continue
-        clean.add_edge(*ends)
+        known = clean.get_edge_data(*ends, {})
         if data.get("delay") is not None:
-            delay = fields.number(f"edge {ends}: delay", data["delay"], least=0)
-            clean.edges[ends]["delay"] = min(delay, clean.edges[ends].get("delay", delay))
+            delay = _amount(f"edge {ends}: delay", data["delay"])
+            known = {"delay": min(delay, known.get("delay", delay))}
+        clean.add_edge(*ends, **known)
     frozen: Graph = nx.freeze(clean)
     return frozen
 
@@ -62,6 +64,12 @@ def sources_of(graph: Graph, items: Iterable[str]) -> dict[str, frozenset[str]]:
     return sources
 
 
+def _amount(field: str, value: Any) -> float:
+    """Return a number of at least 0. A large graph has too many for NumPy to check one by one."""
+    plain = type(value) is float and 0 <= value < math.inf
+    return value if plain else fields.number(field, value, least=0)
+
+
 def _node(name: str, data: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in data.items() if value is not None}
     node: dict[str, Any] = {}
@@ -69,9 +77,15 @@ def _node(name: str, data: Mapping[str, Any]) -> dict[str, Any]:
     if (position := given.get("position", given.get("pos"))) is not None:
         node["position"] = tuple(fields.array(f"{place}: position", position, (2,)).tolist())
     if "cache" in given:
-        node["cache"] = fields.integer(f"{place}: cache", given["cache"])
+        cache = given["cache"]
+        plain = type(cache) is int and 0 <= cache < 2**63
+        node["cache"] = cache if plain else fields.integer(f"{place}: cache", cache)
+    if "storage" in given:
+        node["storage"] = _amount(f"{place}: storage", given["storage"])
+        if node["storage"] and node.get("cache"):
+            raise InputError(f"{place}: has both a cache and a storage; give only one")
     if "power" in given:
-        node["power"] = fields.number(f"{place}: power", given["power"], least=0)
+        node["power"] = _amount(f"{place}: power", given["power"])
     if "noise" in given:
         node["noise"] = fields.number(f"{place}: noise", given["noise"], above=0)
     source = given.get("source", False)

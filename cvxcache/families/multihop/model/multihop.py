@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -15,9 +15,11 @@ from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
 from cvxcache.families.multihop.model.graph import Graph, checked_graph, is_list, require_known
-from cvxcache.families.multihop.model.paths import Link, Paths, compile_paths, largest
+from cvxcache.families.multihop.model.paths import Link, Paths
 from cvxcache.families.multihop.model.radio import Powered, Radio, delay_at, total_delay
 from cvxcache.families.multihop.model.routing import routed
+from cvxcache.families.multihop.model.storage import Storage, checked_sizes
+from cvxcache.families.multihop.model.stretches import Hops, compile_paths
 from cvxcache.families.multihop.model.variables import read_cached, read_powers
 
 
@@ -44,6 +46,11 @@ class Multihop(Powered):
         The catalogue. By default the requested items, in order of first appearance.
     stream
         A log for `lru`, `lfu` and `fifo` to replay: indices of `requests`, in time order.
+    sizes
+        Each item's size, by name or in the catalogue's order. A node with `storage`, in the same
+        unit, in place of `cache` holds whole items whose sizes sum to at most that.
+    delay_by_size
+        Multiply each reply's delay by its item's size.
     """
 
     graph: Graph
@@ -52,6 +59,8 @@ class Multihop(Powered):
     noise: float = 1.0
     items: Sequence[Any] | None = None
     stream: Array | None = None
+    sizes: Mapping[Any, float] | Array | None = None
+    delay_by_size: bool = False
 
     nodes: tuple[str, ...] = field(init=False)
     catalogue: tuple[str, ...] = field(init=False)
@@ -59,6 +68,9 @@ class Multihop(Powered):
     """The (from, to) pairs that replies cross by radio."""
     wired: tuple[Link, ...] = field(init=False)
     wire_delays: Array = field(init=False)
+    loads: Array = field(init=False)
+    """The traffic that each request puts on a link: its rate, times its size if that counts."""
+    storage: Storage = field(init=False)
     paths: Paths = field(init=False)
     radio: Radio = field(init=False)
 
@@ -78,12 +90,21 @@ class Multihop(Powered):
             f"placing {len(catalogue):,} items on {len(nodes):,} nodes",
             "use fewer items",
         )
-        order = {name: k for k, name in enumerate(nodes)}
-        used = {(b, a) for path in {r["path"] for r in requests} for a, b in pairwise(path)}
-        links = sorted(used, key=lambda link: (order[link[0]], order[link[1]]))
-        wireless = tuple(link for link in links if "delay" not in graph.edges[link])
-        wired = tuple(link for link in links if "delay" in graph.edges[link])
-        capacity = np.array([min(graph.nodes[n].get("cache", 0), len(catalogue)) for n in nodes])
+        sizes = checked_sizes(self.sizes, catalogue)
+        storage, hops = Storage.of(graph, sizes, len(catalogue)), Hops.of(requests, nodes)
+        links = [(nodes[sender], nodes[receiver]) for sender, receiver in hops.links.tolist()]
+        delays = np.array([graph.get_edge_data(*link).get("delay", -1.0) for link in links])
+        wireless, wired = (tuple(compress(links, mask)) for mask in (delays < 0, delays >= 0))
+        hops = hops.with_links(np.argsort(delays >= 0, kind="stable"))
+        item_at = {name: k for k, name in enumerate(catalogue)}
+        item = np.array([item_at[request["item"]] for request in requests])
+        loads = np.array([request["rate"] for request in requests])
+        if not isinstance(self.delay_by_size, bool | np.bool_):
+            raise InputError(f"delay_by_size: expected True or False, got {self.delay_by_size!r}")
+        if self.delay_by_size:
+            if sizes is None:
+                raise InputError("delay_by_size: the items have no sizes; give them, or drop it")
+            loads *= sizes[item]
         stream = self.stream
         if stream is not None:
             last = len(requests) - 1
@@ -91,15 +112,17 @@ class Multihop(Powered):
             if not stream.size:
                 raise InputError("stream: is empty; give at least one request, or no stream")
         fields.freeze(self, graph=graph, requests=requests, items=catalogue, stream=stream)
-        fields.freeze(self, path_loss_exponent=exponent, noise=noise)
+        fields.freeze(self, path_loss_exponent=exponent, noise=noise, sizes=sizes)
         fields.freeze(
             self,
             nodes=nodes,
             catalogue=catalogue,
             wireless=wireless,
             wired=wired,
-            wire_delays=np.array([graph.edges[link]["delay"] for link in wired], dtype=float),
-            paths=compile_paths(requests, nodes, catalogue, wireless + wired, capacity),
+            wire_delays=delays[delays >= 0],
+            paths=compile_paths(hops, item, loads, storage),
+            storage=storage,
+            loads=loads,
             radio=Radio.of(graph, wireless, exponent, noise),
         )
 
@@ -147,20 +170,14 @@ class Multihop(Powered):
 
     def violations(self, point: Point) -> dict[str, float]:
         """Return the violations of (7) and (8)."""
-        cached, capacity = point["cached"], self.paths.capacity
-        entries = cached[cached != 0]
-        excess = (cached.sum(axis=1) - capacity) / np.maximum(capacity, 1)
-        return {
-            "cache capacity": float(np.max(excess, initial=0)),
-            "whole items": float(np.max(np.minimum(abs(entries), abs(entries - 1)), initial=0)),
-        } | super().violations(point)
+        return self.storage.violations(point["cached"]) | super().violations(point)
 
     def start(self, rng: np.random.Generator | None = None) -> Point:
         """Return the paper's start, empty caches and equal shares of power, or a random one."""
         paths = self.paths
         held = np.zeros(paths.node.size)
         if rng is not None:
-            held = largest(rng.random(held.size), paths.node, paths.capacity)
+            held = paths.shelves.greedily(rng.random(held.size) * paths.size)
         return {"cached": self.placement(held), **super().start(rng)}
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -181,19 +198,17 @@ class Multihop(Powered):
         return {
             "nodes": self.nodes,
             "items": self.catalogue,
-            "caches": [self.nodes[k] for k in np.flatnonzero(self.paths.capacity)],
+            "caches": list(compress(self.nodes, self.storage.capacity)),
             "transmitters": list(dict.fromkeys(sender for sender, _ in self.wireless)),
         }
 
     def encode(self, point: Point) -> dict[str, Any]:
         """Return the items of each cache, and the power of each wireless link, by name."""
-        cached = {
-            node: [self.catalogue[k] for k in np.flatnonzero(row > 0.5)]
-            for node, row, size in zip(
-                self.nodes, point["cached"], self.paths.capacity, strict=True
-            )
-            if size or row.any()
-        }
+        held = np.divmod(np.flatnonzero(point["cached"] > 0.5), len(self.catalogue))
+        listed = np.union1d(held[0], np.flatnonzero(self.storage.capacity))
+        cached: dict[str, list[str]] = {self.nodes[node]: [] for node in listed}
+        for node, item in zip(*held, strict=True):
+            cached[self.nodes[node]].append(self.catalogue[item])
         powers = [
             {"from": sender, "to": receiver, "power": float(power)}
             for (sender, receiver), power in zip(self.wireless, point["powers"], strict=True)

@@ -1,27 +1,17 @@
-"""All the paths as two sparse matrices, and the traffic that a placement leaves on each link."""
+"""All the paths as one tree, and the traffic that a placement leaves on each link."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
+from cvxcache.families.multihop.model.packing import Shelves
 
 Link = tuple[str, str]
-
-
-def largest(values: Array, owner: Array, counts: Array) -> Array:
-    """Return the mask of each owner's largest values, `counts[owner]` of them; ties go first."""
-    order = np.lexsort((-values, owner))
-    ranked = owner[order]
-    chosen = np.empty(values.size, dtype=bool)
-    chosen[order] = np.arange(values.size) - np.searchsorted(ranked, ranked) < counts[ranked]
-    return chosen
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,137 +20,170 @@ class Paths:
 
     A *slot* is an item at a cache that some request for it passes. A *stretch* is the slots that
     a request has passed so far: the next link carries the reply only if all of them are empty.
-    Requests for one item share a stretch while they pass the same caches.
+    Requests for one item share a stretch while they pass the same caches. Stretch 0 has no slot,
+    and any other is an earlier one and one more slot, so a sum over all takes one pass.
 
     Attributes
     ----------
-    cover
-        (stretch, slot): 1 where the slot is in the stretch. Stretch 0 has none.
+    parent, slot
+        For each stretch from 1, the one that it extends, and its last slot.
+    levels
+        The edges of runs of stretches, from 1. No stretch has its parent in its own run.
     rates
-        (link, stretch): the rate of replies over the link if the stretch misses.
-    node, item
-        Each slot's place in a placement, in the order of nodes.
+        (link, stretch): the traffic of the link if the stretch misses.
+    node, item, size
+        Each slot's place in a placement, in the order of nodes, and the room that it takes.
     capacity
-        Each node's cache size.
+        Each node's room. Where a node counts its items, each has size 1.
+    rows, limits
+        Any added constraints, `rows` @ held ≤ `limits`.
     """
 
-    cover: sparse.csr_array
+    parent: Array
+    slot: Array
+    levels: Array
     rates: sparse.csr_array
     node: Array
     item: Array
+    size: Array
     capacity: Array
+    rows: sparse.csr_array
+    limits: Array = field(default_factory=lambda: np.zeros(0))
+
+    @cached_property
+    def shelves(self) -> Shelves:
+        """The slots as things to put in the caches."""
+        return Shelves(self.node, self.size, self.capacity)
+
+    @cached_property
+    def sized(self) -> Array:
+        """The nodes with a slot whose size is not 1."""
+        return np.unique(self.node[self.size != 1])
+
+    @cached_property
+    def depth(self) -> Array:
+        """The number of slots in each stretch."""
+        return self.covered(np.ones(self.node.size))
+
+    @cached_property
+    def cover(self) -> sparse.csr_array:
+        """(stretch, slot): 1 where the slot is in the stretch. It is large for long paths."""
+        count = int(self.depth.sum())
+        require_memory(100 * count, "the paths' matrix", "use fewer requests or caches")
+        rows = above = np.arange(1, self.depth.size)
+        entries = [np.empty((2, 0), dtype=int)]
+        while rows.size:
+            entries.append(np.stack([rows, self.slot[above - 1]]))
+            above = self.parent[above - 1]
+            rows, above = rows[above > 0], above[above > 0]
+        shape = self.depth.size, self.node.size
+        return sparse.csr_array((np.ones(count), tuple(np.hstack(entries))), shape=shape)
 
     def held(self, cached: Array) -> Array:
         """Return a placement's entry in each slot."""
         return np.clip(cached[self.node, self.item], 0.0, 1.0)
 
+    def covered(self, held: Array) -> Array:
+        """Return Σy over each stretch."""
+        return self._down(np.add, np.append(0.0, held[self.slot]))
+
     def misses(self, held: Array) -> Array:
         """Return Π(1 - y) over each stretch, as in (3)."""
-        return _product(self.cover, held)
+        return self._down(np.multiply, np.append(1.0, (1.0 - held)[self.slot]))
+
+    def worth(self, weights: Array) -> Array:
+        """Return, for each slot, the sum of `weights` over the stretches that it is in."""
+        return np.bincount(self.slot, self._up(weights)[1:], self.node.size)
+
+    def savings(self, weights: Array, held: Array) -> Array:
+        """Return the delay that each slot saves, given all the other nodes."""
+        onward = self._up(weights, np.append(1.0, (1.0 - held)[self.slot]))
+        return np.bincount(self.slot, self.misses(held)[self.parent] * onward[1:], self.node.size)
 
     def traffic(self, held: Array) -> Array:
-        """Return the expected rate of replies over each link."""
+        """Return the expected traffic of each link."""
         return np.asarray(self.rates @ self.misses(held))
 
     def relaxed_traffic(self, held: Array) -> Array:
         """Return the traffic with 1 - min(1, Σy) for each stretch, as in (16)."""
-        short = 1 - self.cover @ held
+        short = 1 - self.covered(held)
         return np.asarray(self.rates @ np.where(short > 1e-7, short, 0.0))  # drops solver noise
 
     def weights(self, delays: Array) -> Array:
         """Return what a miss of each stretch costs, given each link's delay."""
         return np.asarray(self.rates.T @ delays)
 
-    def behind(self, link: int) -> "Paths":
-        """Return the part that decides one link's traffic."""
-        rates = self.rates[[link]]
-        cover = self.cover[rates.indices]
-        slots = np.unique(cover.indices)
-        return replace(
-            self,
-            cover=cover[:, slots],
-            rates=rates[:, rates.indices],
-            node=self.node[slots],
-            item=self.item[slots],
-        )
+    def allows(self, held: Array) -> bool:
+        """Tell whether whole slots fit their caches and meet any added constraints."""
+        met = np.all(self.rows @ held <= self.limits + 1e-9)
+        return bool(met and not self.shelves.overfull(held).any())
 
     def slots_of(self, node: int) -> slice:
         """Return a node's slots."""
         return slice(*np.searchsorted(self.node, [node, node + 1]))
 
-    def savings(self, weights: Array, held: Array, node: int) -> Array:
-        """Return the delay that each of a node's slots saves, given all the other nodes."""
-        slots = self.slots_of(node)
-        mine, others = self._by_slot[slots], held.copy()
-        others[slots] = 0.0
-        saved = weights[mine.indices] * _product(self.cover[mine.indices], others)
-        return np.add.reduceat(saved, mine.indptr[:-1]) if saved.size else saved
+    def by_node(self, values: Array) -> sparse.csr_array:
+        """Return the (slot, node) matrix with each slot's value under its node."""
+        places = np.arange(values.size), self.node
+        return sparse.csr_array((values, places), shape=(values.size, self.capacity.size))
+
+    def only(self, slots: Array, weights: Array) -> tuple["Paths", Array]:
+        """Return the paths with just the `slots` of a mask, and where each stretch went.
+
+        Their one link has these `weights` as its traffic.
+        """
+        part, merged = self.pruned(slots, np.append(True, slots[self.slot]))
+        pooled = np.bincount(merged, weights, part.parent.size + 1)
+        return replace(part, rates=sparse.csr_array(pooled[None])), merged
+
+    def behind(self, link: int) -> "Paths":
+        """Return the part that decides one link's traffic, without any added constraints."""
+        rates = self.rates[[link]].toarray()[0]
+        part, merged = self.pruned(self.worth(rates) > 0, self._up(rates) > 0)
+        pooled = sparse.csr_array(np.bincount(merged, rates, part.parent.size + 1)[None])
+        return replace(part, rates=pooled, rows=part.rows[:0], limits=part.limits[:0])
+
+    def pruned(self, slots: Array, stretches: Array) -> tuple["Paths", Array]:
+        """Return the masks' slots and stretches, and for each stretch its nearest kept ancestor.
+
+        The rates are left as they were, for the caller to merge.
+        """
+        own = np.flatnonzero(stretches[1:]) + 1
+        marks = np.zeros(stretches.size, dtype=int)
+        marks[own] = 1
+        depth = self._down(np.add, marks.copy())[own]
+        order = np.argsort(depth, kind="stable")
+        own, depth = own[order], depth[order]
+        marks[own] = np.arange(1, own.size + 1)
+        merged = self._down(np.maximum, marks)
+        part = replace(
+            self,
+            parent=merged[self.parent[own - 1]],
+            slot=(np.cumsum(slots) - 1)[self.slot[own - 1]],
+            levels=1 + np.searchsorted(depth, np.arange(depth.max(initial=0) + 1), "right"),
+            node=self.node[slots],
+            item=self.item[slots],
+            size=self.size[slots],
+            rows=self.rows[:, np.flatnonzero(slots)],
+        )
+        return part, merged
 
     @cached_property
-    def _by_slot(self) -> sparse.csr_array:
-        return sparse.csr_array(self.cover.T)
+    def _runs(self) -> list[tuple[slice, Array]]:
+        edges = pairwise(self.levels.tolist())
+        return [(slice(first, last), self.parent[first - 1 : last - 1]) for first, last in edges]
 
+    def _down(self, combine: np.ufunc, values: Array) -> Array:
+        """Combine, in place, each stretch's value with those of all its ancestors."""
+        for run, parents in self._runs:
+            combine(values[run], values.take(parents), out=values[run])
+        return values
 
-def compile_paths(
-    requests: Sequence[Mapping[str, Any]],
-    nodes: Sequence[str],
-    items: Sequence[str],
-    links: Sequence[Link],
-    capacity: Array,
-) -> Paths:
-    """Return the matrices of checked requests, growing all stretches together, a hop at a time."""
-    node_at, item_at, link_at = ({x: k for k, x in enumerate(xs)} for xs in (nodes, items, links))
-    routes: dict[tuple[str, ...], int] = {}
-    active = [request for request in requests if request["rate"] > 0]
-    route = np.array([routes.setdefault(r["path"], len(routes)) for r in active], dtype=int)
-    item = np.array([item_at[request["item"]] for request in active], dtype=int)
-    rate = np.array([request["rate"] for request in active], dtype=float)
-    lengths = np.array([len(path) - 1 for path in routes], dtype=int)
-    hop_count = float(lengths[route].sum())
-    require_memory(200 * hop_count, f"{hop_count:,.0f} hops of requests", "use fewer requests")
-    firsts = np.cumsum(lengths) - lengths
-    stops = np.array([node_at[name] for path in routes for name in path[:-1]], dtype=int)
-    crossed = np.array([link_at[b, a] for path in routes for a, b in pairwise(path)], dtype=int)
-
-    # Stretches form a tree: each is its parent and one more cell (node × item) of the placement.
-    parent, cell = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
-    stretch = np.zeros(len(active), dtype=int)
-    hops = [(stretch[:0], stretch[:0], rate[:0])]
-    for depth in range(lengths.max(initial=0)):
-        going = np.flatnonzero(lengths[route] > depth)
-        hop = firsts[route[going]] + depth
-        caching = capacity[stops[hop]] > 0
-        grown = going[caching]
-        pairs = np.stack([stretch[grown], stops[hop[caching]] * len(items) + item[grown]])
-        new, which = np.unique(pairs, axis=1, return_inverse=True)
-        stretch[grown] = parent.size + which.ravel()
-        parent, cell = np.append(parent, new[0]), np.append(cell, new[1])
-        hops.append((crossed[hop], stretch[going], rate[going]))
-    link, missed, weight = map(np.concatenate, zip(*hops, strict=True))
-    cells, slot = np.unique(cell[1:], return_inverse=True)
-    return Paths(
-        cover=_ancestry(parent, slot, cells.size),
-        rates=sparse.csr_array((weight, (link, missed)), shape=(len(links), parent.size)),
-        node=cells // len(items),
-        item=cells % len(items),
-        capacity=capacity,
-    )
-
-
-def _ancestry(parent: Array, slot: Array, slots: int) -> sparse.csr_array:
-    """Return the matrix that marks the last slot of each stretch and of all its ancestors."""
-    rows = above = np.arange(1, parent.size)
-    entries, count = [np.empty((2, 0), dtype=int)], 0
-    while rows.size:
-        count += rows.size
-        if len(entries) % 32 == 0:  # only long paths can outgrow the hops themselves
-            require_memory(200 * count, "the paths' matrix", "use fewer requests or caches")
-        entries.append(np.stack([rows, slot[above - 1]]))
-        rows, above = rows[parent[above] > 0], parent[above][parent[above] > 0]
-    places = tuple(np.hstack(entries))
-    return sparse.csr_array((np.ones(count), places), shape=(parent.size, slots))
-
-
-def _product(cover: sparse.csr_array, held: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.exp(cover @ np.log(1.0 - held)))
+    def _up(self, weights: Array, passed: Array | None = None) -> Array:
+        """Return each stretch's weight, plus what its descendants have `passed` up to it."""
+        sums = weights.astype(float)
+        for run, parents in reversed(self._runs):
+            np.add.at(
+                sums, parents, sums[run].copy() if passed is None else sums[run] * passed[run]
+            )
+        return sums

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.families.multihop.model.graph import Graph, require_known
-from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.families.multihop.scenario.network import Network, Room, room_of
 from cvxcache.schema.tables import DataFiles, FileName, PositionsTable, Table
 from cvxcache.schema.units import Count, Metres, Number, Watts
 
@@ -42,9 +42,11 @@ class LayoutTable(Table):
         min_length=1,
         description="The names of the macro stations. By default the one nearest the centre.",
     )
-    cache: Count = Field(default=2, description="The items that a small cell holds.")
-    macro_cache: Count | None = Field(
-        default=None, description="The items that a macro holds. By default twice `cache`."
+    cache: Room = Field(
+        default=2, description='The items that a small cell holds, or their size: "8 MB".'
+    )
+    macro_cache: Room | None = Field(
+        default=None, description="The same for a macro. By default twice `cache`."
     )
     power: Annotated[Watts, Field(gt=0)] = Field(
         default=100.0, description="The power budget of a small cell."
@@ -70,11 +72,15 @@ class LayoutTable(Table):
         graph: Graph = nx.DiGraph()
         graph.add_node(_ORIGIN, source=True)
         for name, site in zip(stations, sites, strict=True):
-            cache, power, delay = self.cache, self.power, self.small_backhaul
+            cache, power, delay = room_of(self.cache), self.power, self.small_backhaul
             if name in macros:
-                cache = 2 * cache if self.macro_cache is None else self.macro_cache
+                cache = (
+                    room_of(self.cache, 2)
+                    if self.macro_cache is None
+                    else room_of(self.macro_cache)
+                )
                 power, delay = self.macro_power or power, self.backhaul
-            graph.add_node(name, position=site, cache=cache, power=power)
+            graph.add_node(name, position=site, power=power, **cache)
             if delay is not None:
                 graph.add_edge(_ORIGIN, name, delay=delay)
         gateways = [k for k, name in enumerate(stations) if graph.has_edge(_ORIGIN, name)]

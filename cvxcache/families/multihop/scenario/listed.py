@@ -10,9 +10,9 @@ from pydantic import Field, StrictBool, StrictInt
 from cvxcache.core import fields
 from cvxcache.core.memory import require_memory
 from cvxcache.families.multihop.model.graph import Graph, require_known
-from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.families.multihop.scenario.network import Network, Room, room_of
 from cvxcache.schema.tables import Table
-from cvxcache.schema.units import Count, Metres, Number, Watts
+from cvxcache.schema.units import Metres, Number, Watts
 
 Name = str | StrictInt
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
@@ -25,7 +25,7 @@ class NodeTable(Table):
     position: Annotated[list[Metres], Field(min_length=2, max_length=2)] | None = Field(
         default=None, description="Metres east and north. Both ends of a wireless link need one."
     )
-    cache: Count = Field(default=0, description="The items that it can hold.")
+    cache: Room = Field(default=0, description='The items that it can hold, or their size: "8 MB".')
     power: Annotated[Watts, Field(ge=0)] = Field(default=0.0, description="Its power budget.")
     noise: Annotated[Watts, Field(gt=0)] | None = Field(
         default=None, description="Its noise power, if not the scenario's."
@@ -62,7 +62,10 @@ def listed_network(
     """Return the graph. Without `wireless`, a node with power can reach any with a position."""
     fields.labels("nodes", [node.name for node in nodes], len(nodes))
     graph: Graph = nx.MultiGraph()
-    graph.add_nodes_from((str(node.name), node.model_dump(exclude={"name"})) for node in nodes)
+    graph.add_nodes_from(
+        (str(node.name), node.model_dump(exclude={"name", "cache"}) | room_of(node.cache))
+        for node in nodes
+    )
 
     def link(field: str, names: Sequence[Name], delay: float | None = None) -> None:
         require_known(field, "node", map(str, names), graph)

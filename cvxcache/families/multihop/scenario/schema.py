@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from cvxcache.blocks.popularity import Demand
 from cvxcache.core.errors import InputError
@@ -21,7 +21,7 @@ from cvxcache.families.multihop.scenario.listed import (
 from cvxcache.families.multihop.scenario.network import Network
 from cvxcache.families.multihop.scenario.topology import TopologyTable
 from cvxcache.schema.tables import DataFiles, PopularityTable, Scenario, Table
-from cvxcache.schema.units import Count, Number, Watts
+from cvxcache.schema.units import Bits, Count, Number, Watts
 
 _WHOLE_CATALOGUE = 2000
 """A larger catalogue keeps only its requested items, as a placement is a dense array."""
@@ -59,6 +59,12 @@ class MultihopScenario(Scenario):
     items: list[Name] | None = Field(
         default=None, description="The catalogue of listed requests. By default what they ask for."
     )
+    sizes: dict[str, Annotated[Bits, Field(ge=0)]] | None = Field(
+        default=None, description='By name, the sizes of the items of listed requests: "2 MB".'
+    )
+    delay_by_size: StrictBool = Field(
+        default=False, description="Multiply each reply's delay by its item's size in bits."
+    )
     popularity: PopularityTable | None = Field(
         default=None, description="The items from which requests are drawn."
     )
@@ -70,7 +76,13 @@ class MultihopScenario(Scenario):
         for choices in (("nodes", "layout", "topology"), ("requests", "popularity")):
             if sum(key in given for key in choices) != 1:
                 raise ValueError(f"give exactly one of {', '.join(f'`{k}`' for k in choices)}")
-        needs = {"wired": "nodes", "wireless": "nodes", "items": "requests", "demand": "popularity"}
+        needs = {
+            "wired": "nodes",
+            "wireless": "nodes",
+            "items": "requests",
+            "sizes": "requests",
+            "demand": "popularity",
+        }
         for key, other in needs.items():
             if key in given and other not in given:
                 raise ValueError(f"{key}: goes only with `{other}`; remove it")
@@ -86,13 +98,19 @@ class MultihopScenario(Scenario):
         else:
             listed = self.nodes or (), self.wired, self.wireless, self.requests or ()
             network = listed_network(*listed)
+        sized = self.delay_by_size or any(
+            "storage" in data for data in network.graph.nodes.values()
+        )
+        self._check_sizes(sized, files)
         if self.popularity is None:
             requests = [request.model_dump(exclude_none=True) for request in self.requests or ()]
-            items, stream = self.items, None
+            items, stream, sizes = self.items, None, self.sizes
         else:
             table = self.demand or DemandTable()
-            demand = files.demand(self.popularity, stream=table.requests is None)
-            requests, items, stream = _drawn(network, demand, table, asking, files)
+            demand = files.demand(self.popularity, sizes=sized, stream=table.requests is None)
+            requests, names, stream = _drawn(network, demand, table, asking, files)
+            items, known = list(names.values()), demand.sizes if sized else None
+            sizes = None if known is None else {str(name): known[k] for k, name in names.items()}
         for request in requests:
             if "path" not in request and str(request.get("user")) in network.routes:
                 request["path"] = network.routes[str(request.pop("user"))]
@@ -108,13 +126,27 @@ class MultihopScenario(Scenario):
             noise=self.noise,
             items=items,
             stream=stream,
+            sizes=sizes,
+            delay_by_size=self.delay_by_size,
         )
+
+    def _check_sizes(self, needed: bool, files: DataFiles) -> None:
+        key = "sizes" if self.popularity is None else "popularity.size"
+        if needed and self.popularity is None and self.sizes is None:
+            raise InputError(
+                "sizes: missing; a cache with a unit, or delay_by_size, needs each item's size, "
+                'as in sizes = { news = "2 MB" }'
+            )
+        if not needed and (self.popularity.size if self.popularity else self.sizes) is not None:
+            files.remark(
+                f'{key} is not used, as every cache counts items; give a cache a unit, as in "8 MB"'
+            )
 
 
 def _drawn(
     network: Network, demand: Demand, table: DemandTable, rng: np.random.Generator, files: DataFiles
-) -> tuple[list[dict[str, Any]], list[Name], Any]:
-    """Return the distinct requests, the catalogue, and any log as indices of those requests."""
+) -> tuple[list[dict[str, Any]], dict[int, Name], Any]:
+    """Return the distinct requests, the items kept, and any log as indices of those requests."""
     users, size = len(network.users), demand.popularity.size
     if not users:
         raise InputError("nodes: there is no user to make requests; add a node that is no source")
@@ -129,7 +161,9 @@ def _drawn(
     kept = np.arange(size) if size <= _WHOLE_CATALOGUE else np.unique(item)
     if kept.size < size:
         files.remark(f"popularity: {size - kept.size:,} items that no request drew are left out")
-    names = {k: demand.names[k] if demand.names else f"f{k + 1}" for k in kept.tolist()}
+    names: dict[int, Name] = {
+        k: demand.names[k] if demand.names else f"f{k + 1}" for k in kept.tolist()
+    }
     requests = [
         {
             "item": names[pair % size],
@@ -138,4 +172,4 @@ def _drawn(
         }
         for pair, count in zip(pairs.tolist(), counts.tolist(), strict=True)
     ]
-    return requests, list(names.values()), None if demand.stream is None else stream
+    return requests, names, None if demand.stream is None else stream

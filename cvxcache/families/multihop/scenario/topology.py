@@ -10,9 +10,9 @@ from pydantic import Field
 
 from cvxcache.core.errors import InputError, suggest
 from cvxcache.families.multihop.model.graph import Graph, require_known
-from cvxcache.families.multihop.scenario.network import Network
+from cvxcache.families.multihop.scenario.network import Network, Room, room_of
 from cvxcache.schema.tables import DataFiles, FileName, LinksFormat
-from cvxcache.schema.units import Count, Number
+from cvxcache.schema.units import Number
 
 _EARTH_KM = 6371.0
 _FIBRE_KM_PER_MS = 200.0
@@ -28,8 +28,10 @@ class TopologyTable(LinksFormat):
         "milliseconds of fibre between the nodes' latitudes and longitudes. By default the "
         "attribute delay, latency or weight, or else 1.",
     )
-    cache: Count = Field(default=2, description="The items that each node holds.")
-    caches: dict[str, Count] = Field(default={}, description="By name, nodes that differ.")
+    cache: Room = Field(
+        default=2, description='The items that each node holds, or their size: "8 MB".'
+    )
+    caches: dict[str, Room] = Field(default={}, description="By name, nodes that differ.")
     sources: list[str | int] | None = Field(
         default=None,
         min_length=1,
@@ -51,9 +53,10 @@ class TopologyTable(LinksFormat):
             require_known(f"topology.{key}", "node", names, read)
         places = {name: _place(data) for name, data in read.nodes.items()}
         graph: Graph = nx.MultiGraph()
+        origins = set(sources)
         for name, place in places.items():
-            cache = self.caches.get(name, self.cache)
-            graph.add_node(name, position=place, cache=cache, source=name in sources)
+            cache = room_of(self.caches.get(name, self.cache))
+            graph.add_node(name, position=place, source=name in origins, **cache)
         delays = self._delays(read, places, files)
         graph.add_weighted_edges_from(
             ((*ends, delay) for ends, delay in zip(read.edges(), delays, strict=True)), "delay"
