@@ -106,7 +106,7 @@ def test_the_working_set_finds_the_whole_programs_maximiser():
 @pytest.mark.parametrize("slack", [lambda x: cp.sum(x) - 1e6, lambda x: cp.norm(x, "fro") - 1e3])
 def test_a_slack_addition_costs_no_conic_solve(name, slack):
     plain, result = cc.solve(cc.load(name)), cc.solve(limited(cc.load(name), slack))
-    assert (result.objective, result.bound) == pytest.approx((plain.objective, plain.bound), 1e-6)
+    assert (result.objective, result.bound) == pytest.approx((plain.objective, plain.bound))
     assert "conic_solves" not in result.metrics and result.notes[-1] == "added: limit"
 
 
