@@ -52,15 +52,16 @@ class TopologyTable(LinksFormat):
         for key, names in {"caches": self.caches, "sources": sources, "users": users}.items():
             require_known(f"topology.{key}", "node", names, read)
         places = {name: _place(data) for name, data in read.nodes.items()}
-        graph: Graph = nx.MultiGraph()
+        graph: Graph = nx.Graph()
         origins = set(sources)
         for name, place in places.items():
             cache = room_of(self.caches.get(name, self.cache))
             graph.add_node(name, position=place, source=name in origins, **cache)
         delays = self._delays(read, places, files)
-        graph.add_weighted_edges_from(
-            ((*ends, delay) for ends, delay in zip(read.edges(), delays, strict=True)), "delay"
-        )
+        for ends, delay in zip(read.edges(), delays, strict=True):
+            graph.add_edge(
+                *ends, delay=min(delay, graph.get_edge_data(*ends, {}).get("delay", delay))
+            )
         parts = list(nx.connected_components(graph))
         main = max(parts, key=lambda part: (len(part.intersection(users)), len(part)))
         if sources:
