@@ -1,0 +1,83 @@
+"""Which relaxation suits a typed problem, what it costs, and the points that it leads to."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from cvxcache.core.errors import InputError
+from cvxcache.prototype.relaxation.logarithms import Logarithmic, in_logarithms
+from cvxcache.prototype.relaxation.proof import Proof, Prover
+from cvxcache.prototype.relaxation.ranges import bent, narrowed, wanted
+from cvxcache.prototype.relaxation.recovery import Moments, candidates
+from cvxcache.prototype.relaxation.semidefinite import groups, quadratic
+from cvxcache.prototype.symbolic import operations as op
+from cvxcache.prototype.symbolic.formulas import brief
+from cvxcache.prototype.symbolic.scaling import State
+from cvxcache.prototype.typed.statement import Statement
+
+Kind = Literal["semidefinite", "envelopes", "box"]
+
+
+def prover_of(
+    problem: Statement,
+    state: State,
+    kind: Kind | None = None,
+    *,
+    largest: float = math.inf,
+    deadline: float = math.inf,
+) -> Prover:
+    """Return the prover of a kind. By default it lifts, if that pays and is within `largest`.
+
+    `largest` is the order of one matrix that would cost as much as all of them.
+    """
+    program = narrowed(problem.program)
+    if kind == "box" and not program.layout.whole.any():
+        raise InputError(
+            "kind: 'box' relaxes boolean and integer variables, and there are none; "
+            "choose 'envelopes' or 'semidefinite'"
+        )
+    if (
+        kind is None
+        and problem.geometric
+        and not problem.convex
+        and (logs := in_logarithms(problem.program))
+    ):
+        return Logarithmic(state, *logs, deadline=deadline)
+    lift = False
+    if kind == "semidefinite" or (kind is None and not problem.convex):
+        sides = wanted(program, both_forms=False)
+        members = groups(program, sides)[0]
+        others = [(node, bent(node, sides) & ~quadratic(program, node)) for node in program.nodes]
+        terms = [program.sources[node.sources[k][0]] for node, k in others if k.any()]
+        if kind == "semidefinite" and not members:
+            found = f"{brief(terms[0], 100)} is not quadratic" if terms else "there is none"
+            raise InputError(
+                f"kind: 'semidefinite' needs a quadratic term that is not convex, and {found}; "
+                "choose 'envelopes', or leave the kind out"
+            )
+        squares = any(
+            (bent(node, sides) & quadratic(program, node)).any()
+            for node in program.nodes
+            if not isinstance(node.operation, op.Product)
+        )
+        order = float(np.linalg.norm([len(x) for x in members], 6)) if members else math.inf
+        limit = largest / 2 if terms else largest  # beside envelopes, a matrix gains less
+        lift = kind is not None or (bool(members) and order <= limit and (squares or not terms))
+    return Prover(state, lift=lift, convex=problem.convex, deadline=deadline)
+
+
+def moments_of(proof: Proof) -> list[Moments]:
+    """Return the solution of each matrix."""
+    partner, values = proof.relaxed.program.layout.partner, proof.values
+    return [] if values is None else [Moments(x, values, partner) for x in proof.relaxed.blocks]
+
+
+def ways_back(
+    problem: Statement, prover: Prover, proof: Proof, rng: np.random.Generator, draws: int
+) -> Iterator[tuple[str, State]]:
+    """Yield the points that a solution suggests, each with the way that it was made."""
+    if proof.values is not None:
+        x = prover.coordinates(proof.values)
+        yield from candidates(problem.program, x, moments_of(proof), rng, draws)
