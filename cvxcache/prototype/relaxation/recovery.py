@@ -26,7 +26,7 @@ class Moments:
         x = block.coordinates
         self.block, (self._mean, self._covariance) = block, block.moments(values)
         first = np.flatnonzero(partner[x] >= x)
-        self._pairing = np.eye(len(x))[first] + 0j
+        self._pairing: Array = np.eye(len(x))[first] + 0j
         paired = np.flatnonzero(partner[x[first]] != x[first])
         self._pairing[paired, np.searchsorted(x, partner[x[first[paired]]])] = 1j
         if not len(paired):

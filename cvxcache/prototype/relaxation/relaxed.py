@@ -134,7 +134,7 @@ class Relaxed:
         if isinstance(f, op.Same):
             t, *forms = parts(used)
             for a in forms:
-                unheld = a.form.spread(~self._sides.any(axis=0) + 0.0) > 0
+                unheld = a.form.spread(np.where(self._sides.any(axis=0), 0.0, 1.0)) > 0
                 s.add("zero", (t.form - a.form)[~unheld])
             return
         for k in f.positive:

@@ -136,8 +136,8 @@ class Export:
         )
 
     def _variable(self, low: float, high: float, value: float, kind: str = "C") -> Any:
-        low, high = (float(x) if abs(x) < 1e15 else None for x in (low, high))
-        variable = self.model.addVar(vtype=kind, lb=low, ub=high)
+        least, most = (float(x) if abs(x) < 1e15 else None for x in (low, high))
+        variable = self.model.addVar(vtype=kind, lb=least, ub=most)
         self._values.append((variable, float(value)))
         return variable
 

@@ -28,7 +28,7 @@ def quadratic(program: Program, node: Node) -> Array:
     if isinstance(f, op.Product):
         return (affine[0] & affine[1])[:, 0]
     squares = isinstance(f, op.Norm | op.SquaresOver) or f == op.Power(2.0)
-    return affine[0].all(axis=1) & squares
+    return np.asarray(affine[0].all(axis=1) & squares)
 
 
 def groups(program: Program, sides: Array) -> tuple[list[Array], Array]:

@@ -67,8 +67,8 @@ class _Bounded(Search):
 
     def __init__(self, problem: Statement, run: Run, gap: float = 1e-6) -> None:
         super().__init__(problem, run)
-        self.gap, self.prover, self.reason = gap, None, ""
-        self.prover: Prover | None
+        self.gap, self.reason = gap, ""
+        self.prover: Prover | None = None
         self._bounded_at: State | None = None
         self._stands = False
 
@@ -99,7 +99,9 @@ class _Bounded(Search):
                 run.note(f"no bound: {self.reason}")
             elif run.bound is not None and (known := self.known):
                 past = sign * run.bound - known.value
-                run.bound = sign * known.value if 0 < past <= CLOSED * known.yardstick else run.bound
+                run.bound = (
+                    sign * known.value if 0 < past <= CLOSED * known.yardstick else run.bound
+                )
 
     def local(self, starts: int | None) -> Point:
         """Search as `best` does, and bound again if that found a better point."""

@@ -298,8 +298,8 @@ class Relaxation:
             relaxed=model.program.layout.point(x),
             rank=max((part.rank for part in moments_of(proof)), default=None),
             integral=bool(np.abs(x - x.round())[whole].max() <= 1e-5) if whole.any() else None,
-            variables=point and model.point(point),
-            objective=point and sign * point.value,
+            variables=model.point(point) if point else None,
+            objective=sign * point.value if point else None,
             recovery=way,
             tight=tight,
         )
