@@ -1,8 +1,12 @@
 """The `cvxcache` command, and the one place where errors become exit statuses."""
 
+import atexit
+import gc
+import sys
 import warnings
 from collections.abc import Sequence
-from time import perf_counter, thread_time
+from pathlib import Path
+from time import perf_counter
 from typing import Annotated
 
 import typer
@@ -10,7 +14,7 @@ import typer
 from cvxcache import __version__
 from cvxcache.cli.catalogue import list_problems
 from cvxcache.cli.check import check
-from cvxcache.cli.clock import BEGAN
+from cvxcache.cli.clock import BEGAN, LAUNCHED
 from cvxcache.cli.compare import compare
 from cvxcache.cli.explain import explain
 from cvxcache.cli.export import export
@@ -64,8 +68,10 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    # As a program, it has already spent time on starting Python and on imports.
-    BEGAN.set(perf_counter() - (thread_time() if arguments is None else 0))
+    alone = arguments is None and _is_the_program()
+    BEGAN.set(LAUNCHED if alone else perf_counter())
+    if alone:  # collecting CVXPY's objects at the end would take a part of the time limit
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MethodWarning)  # results print them as notes
@@ -82,3 +88,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"error: {described(error) if own else error}", error=True)
         return 1 if ours and not isinstance(error, InputError) else 2
     return 0
+
+
+def _is_the_program() -> bool:
+    """Tell whether this process was started as `cvxcache` or as `python -m cvxcache`."""
+    script = Path(getattr(sys.modules["__main__"], "__file__", ""))
+    return (script.parent if script.stem == "__main__" else script).stem == "cvxcache"

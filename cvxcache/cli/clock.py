@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from time import perf_counter
+from time import perf_counter, thread_time
 
 from cvxcache.core.alarm import Expired, alarm
 from cvxcache.core.errors import CvxcacheError
 from cvxcache.core.fields import number
+
+LAUNCHED = perf_counter() - thread_time()
+"""When Python started, if all that it has done so far is to import the command line."""
 
 BEGAN: ContextVar[float] = ContextVar("began")
 """When the command began, by `perf_counter`."""
@@ -29,6 +32,10 @@ class Clock:
     def left(self) -> float:
         """The seconds that remain, infinite without a limit."""
         return max(0.0, self._end - perf_counter())
+
+    def reserve(self, seconds: float) -> None:
+        """Keep back up to half of what is left, for work that comes last and cannot be cut."""
+        self._end -= min(seconds, self.left / 2)
 
     @contextmanager
     def loading(self, source: str) -> Iterator[None]:

@@ -22,6 +22,8 @@ from cvxcache.cli.terminal import (
 from cvxcache.core.errors import InputError
 from cvxcache.display import plots
 
+_DRAWING_SECONDS = 0.7
+
 
 def plot(
     source: Annotated[
@@ -51,6 +53,7 @@ def plot(
         problem = Sources().load(source, keys, clock, out).model
         import matplotlib.figure  # noqa: F401  (within the time limit)
 
+        clock.reserve(_DRAWING_SECONDS)
         result = solve_shown(
             problem,
             method,
