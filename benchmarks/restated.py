@@ -257,7 +257,7 @@ class Restated:
         variable = cp.Variable(shape, name="x", **case.attributes)
         if typed:
             goal = cp.Maximize if case.sense == "max" else cp.Minimize
-            rules = [c.set_label(label) for label, c in self._rules(variable).items()]
+            rules = [c.set_label(label) for label, c in self.rules(variable).items()]
             self.problem = cc.from_cvxpy(cp.Problem(goal(self._expression(variable)), rules))
             return
         ones = np.eye(shape[0]) if len(shape) == 2 else np.ones(shape)  # in these units: far off
@@ -266,7 +266,7 @@ class Restated:
             sense=case.sense,
             objective=lambda x: case.objective(self.unit * x["x"]) / self.worth,
             surrogate=lambda v, at: self._ratio(v["x"]) if case.ratio else self._expression(v["x"]),
-            constraints={k: lambda v, k=k: self._rules(v["x"])[k] for k in case.rules(variable)},
+            constraints={k: lambda v, k=k: self.rules(v["x"])[k] for k in case.rules(variable)},
             variables={"x": variable},
             start=self.point(case.short) if rng.random() < 0.5 else {"x": ones},
             kind="dinkelbach" if case.ratio else "bound",
@@ -311,7 +311,8 @@ class Restated:
         top, bottom = self.case.ratio(cp.multiply(self.unit, x))
         return top / self.worth, bottom
 
-    def _rules(self, x: Any) -> dict[str, Any]:
+    def rules(self, x: Any) -> dict[str, Any]:
+        """Return the restated constraints on a restated variable."""
         rng, rules = np.random.default_rng(self._seed), {}
         for label, (left, sign, right) in self.case.rules(cp.multiply(self.unit, x)).items():
             unit = self._draw(rng, (cp.Constant(0) + left - right).shape, sign == ">>")

@@ -15,6 +15,7 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 
 from cvxcache.core.errors import InputError
+from cvxcache.core.fields import Array
 from cvxcache.prototype.symbolic import atoms, kept
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.foreign import Foreign, template
@@ -70,11 +71,19 @@ def rewritten(s: Sketch, f: op.Same, side: int, t: Linear, typed: Operand, other
 def balanced(s: Sketch, f: op.Product, side: int, t: Linear, a: Operand, b: Operand) -> None:
     """Use ΔaΔb ≤ (Δa/α + Δb/β)² αβ/4, where α and β are the factors' steps."""
     a = a.times(side)
-    line = (a.toward(b.value) - a.value) * b.value + (b.toward(a.value) - b.value) * a.value
+    signs = [(x.least >= 0) * 1 - (x.times(-1).least >= 0) for x in (a, b)]
+    # Where signs tell which way the product grows, one bound of each factor is enough.
+    plain = (a.affine & (b.affine | (signs[0] != 0))) | (b.affine & (signs[1] != 0))
+    plain |= signs[0] * signs[1] > 0
+
+    def change(x: Operand, sign: Array, slope: Any) -> Linear:
+        return x.toward(np.where(plain, sign, slope)) - x.value
+
+    line = change(a, signs[1], b.value) * b.value + change(b, signs[0], a.value) * a.value
     above, below = (
-        (a.toward(k) - a.value) / a.step + (b.toward(k) - b.value) / b.step for k in (1, -1)
+        change(a, signs[1], k) / a.step + change(b, signs[0], k) / b.step for k in (1, -1)
     )
-    radius = above if (a.affine & b.affine).all() else s.radius(above, below)
+    radius = above if plain.all() else s.radius(above, below)
     s.rotated((t * side - a.value * b.value - line) / (a.step * b.step), 1, radius / 2)
 
 

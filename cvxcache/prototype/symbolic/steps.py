@@ -46,6 +46,8 @@ class Stepper:
     solver: str | None = None
     deadline: float = math.inf
     counts: dict[str, int] = field(default_factory=dict)
+    gap: float = 1e-10
+    """The duality gap at which Clarabel may stop."""
 
     @staticmethod
     def of(run: Run) -> "Stepper":
@@ -60,7 +62,13 @@ class Stepper:
     def solve(self, conic: Conic, **settings: Any) -> Answer:
         """Solve a conic program within the time left."""
         self.check_time()
-        answer = conic.solve(self.solver, self.deadline - perf_counter(), **settings)
+        answer = conic.solve(
+            self.solver,
+            self.deadline - perf_counter(),
+            tol_gap_abs=self.gap,
+            tol_gap_rel=self.gap,
+            **settings,
+        )
         self.counts[answer.solver] = self.counts.get(answer.solver, 0) + 1
         if not answer.solved:
             self.check_time()

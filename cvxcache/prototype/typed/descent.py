@@ -61,7 +61,7 @@ class Descent:
     def descend(self, phase: str, tolerance: float, limit: int = 500) -> State:
         """Iterate, and return the last point, made feasible."""
         self._tolerance = tolerance if self.run.tolerance is None else self.run.tolerance
-        self._phase = phase
+        self._phase, self.stepper.gap = phase, float(np.clip(self._tolerance / 10, 1e-10, 1e-6))
         iterate(
             self.run,
             self,
@@ -81,7 +81,7 @@ class Descent:
                 move = self.stepper.move(Model(ahead, free=free, weights=self.weights), retry=False)
                 found = move.state if move.answer.solved and self._better(move.state) else None
             if found is None:
-                self._streak, ahead = min(self._streak, 0), None
+                self._streak, ahead = self._streak * (ahead is None), None
                 move = self.stepper.move(Model(self.state, free=free, weights=self.weights))
                 found = self._shortened(move, free)
             self.state = found

@@ -121,7 +121,11 @@ class Derived(Scaled[Statement]):
     def region(self) -> Model:
         program = self.state.program
         hard = tuple(c for c in program.conditions if c.label not in self.relaxed)
-        return Model(State(replace(program, conditions=hard), self.state.x), free=self.free)
+        return Model(
+            State(replace(program, conditions=hard), self.state.x),
+            free=self.free,
+            weights=np.full(len(program.rows), np.nan),
+        )
 
     def value_at(self, point: Point) -> float:
         return self.pinned(self._unconstrained, point)
