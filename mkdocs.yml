@@ -44,6 +44,7 @@ nav:
   - Using it:
       - commands.md
       - scenarios.md
+      - formats.md
       - results.md
       - prototyping.md
       - extending.md

@@ -175,25 +175,11 @@ class Defined(Lowered):
                     left = min(left, differences.by_surrogate(stepper, self._cost, state).left)
         return left if math.isfinite(left) else None
 
-    def floor(self, point: Point) -> float:
-        state = State(self._guide, self.state(point).x, self._typical)
-        return (
-            1e-2 * state.yardstick
-            if state.steps[state.program.objective] and self.given.kind != "tangent"
-            else 0.0
-        )
-
     def prices(self, point: Point) -> dict[str, Array]:
         verdict = self._by_gradient(Stepper(), point)
         if verdict.left <= self.stationary:
             return by_label(self.program, verdict.prices)
         return subproblem_prices(self, point)
-
-    def _cost(self, x: Array) -> float:
-        try:
-            return self.program.sign * self.objective(self.program.layout.point(x))
-        except InputError:  # it may raise outside its domain
-            return math.nan
 
     def _by_gradient(self, stepper: Stepper, point: Point) -> Verdict:
         state, verdict = self.state(point), Verdict(math.inf, np.zeros(0))

@@ -51,7 +51,7 @@ def by_gradient(stepper: Stepper, f: Function, state: State, length: float) -> V
         return Verdict(np.inf, np.zeros(0))
     linear, curved = np.abs(slopes).sum(), bends.sum()
     size = (
-        np.clip(abs(here), 1e-2 * linear + 1e-4 * curved, max(linear + curved, 1e-4 * abs(here)))
+        np.clip(abs(here), 1e-2 * linear + length * curved, max(linear + curved, 1e-4 * abs(here)))
         or 1.0
     )
     line = Linear(
@@ -63,19 +63,21 @@ def by_gradient(stepper: Stepper, f: Function, state: State, length: float) -> V
     )
     tangent = State(replace(program, rows=form), x, given=lambda x: scales)
     left, prices = stepper.slope(tangent, "first", bends, size)
-    doubt = _mismatch(f, lambda y: line.value(y - x)[0], state, length, proportional=False)
+    doubt = _mismatch(f, lambda y: line.value(y - x)[0], state, length)[0]
     return Verdict(left + len(x) * (doubt / size) ** 2 / 2, prices)
 
 
 @np.errstate(all="ignore")
 def by_surrogate(stepper: Stepper, f: Function, state: State) -> Verdict:
     """Test the tangent of the surrogate whose program is `state`, with its kinks kept."""
-    left, prices = stepper.slope(state, "flat")
-    doubt = min(
-        _mismatch(lambda y: State(state.program, y).value, f, state, length, proportional=True)
-        for length in STEPS
-    )
-    return Verdict(left + len(state.x) * (doubt / state.yardstick) ** 2 / 2, prices)
+
+    def own(x: Array) -> float:
+        return State(state.program, x).value
+
+    doubt, steepest = min(_mismatch(f, own, state, length) for length in STEPS)
+    size = min(state.yardstick, max(abs(f(state.x)), 1e-4 * steepest)) or 1.0
+    left, prices = stepper.slope(state, "flat", yardstick=size)
+    return Verdict(left + len(state.x) * (doubt / size) ** 2 / 2, prices)
 
 
 def _inside(f: Function, state: State, x: Array) -> float:
@@ -92,13 +94,8 @@ def _slope(f: Function, x: Array, step: Array, here: float) -> float:
     return 4 * f(x + step / 2) - f(x + step) - 3 * here
 
 
-def _mismatch(
-    f: Function, g: Function, state: State, length: float, *, proportional: bool
-) -> float:
-    """Return how far the slopes of two functions differ along random directions into the box.
-
-    If `proportional`, the second may be a positive multiple of the first.
-    """
+def _mismatch(f: Function, g: Function, state: State, length: float) -> tuple[float, float]:
+    """Return how far the slopes of f and g differ in random directions, and f's steepest."""
     x, (low, high), rng = state.x, state.program.box, np.random.default_rng(0)
     reach = length * state.scales[: len(x)] * ~state.program.layout.whole
     pairs, here = [], (f(x), g(x))
@@ -115,8 +112,6 @@ def _mismatch(
         if len(pairs) >= 2 * _DIRECTIONS:
             break
     if not pairs:
-        return np.inf
+        return np.inf, 0.0
     first, second = np.array(pairs).T
-    if proportional and first @ second > 0:
-        second = second * (first @ second) / (second @ second)
-    return float(np.abs(first - second).max())
+    return float(np.abs(first - second).max()), float(np.abs(first).max())

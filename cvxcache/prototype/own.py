@@ -83,6 +83,28 @@ class Lowered(Own):
         require_feasible(state)
         return self.point(state)
 
+    def floor(self, point: Point) -> float:
+        """The objective counts as 0 if the seventh digit of the variables changes it by more.
+
+        It is then measured against the change that their second digit makes.
+        """
+        state = self.state(point)
+        here, signs = self._cost(state.x), np.random.default_rng(0).choice([-1, 1], len(state.x))
+        step = signs * state.scales[: len(signs)]
+
+        def change(share: float) -> float:
+            ends = [self._cost(state.moved(state.x + share * way).x) for way in (step, -step)]
+            return max((abs(end - here) for end in ends if np.isfinite(end)), default=0.0)
+
+        return change(1e-2) if abs(here) <= change(1e-7) else 0.0
+
+    def _cost(self, x: Array) -> float:
+        """Return the objective to minimise, of the coordinates."""
+        try:
+            return self.program.sign * self.objective(self.program.layout.point(x))
+        except InputError:  # it may raise outside its domain
+            return np.nan
+
     def panels(self) -> dict[str, Callable[[Any, Result], None]]:
         """Return a panel for each of the first few variables."""
         return {name: partial(_panel, name) for name in list(self.shapes())[:_MOST_PANELS]}

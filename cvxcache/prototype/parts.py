@@ -54,7 +54,7 @@ class Own(Problem):
 
     @abstractmethod
     def floor(self, point: Point) -> float:
-        """Return the size under which the objective near a point cannot be told from 0."""
+        """Return the least size for relative errors of the objective: 0, unless it is 0."""
 
     @abstractmethod
     def prices(self, point: Point) -> dict[str, Array]:

@@ -66,7 +66,7 @@ class Model:
         self.state, self.order, self.uses = state, order, list[Use]()
         self._placed: list[tuple[Condition, Array, slice, int]] = []
         with np.errstate(all="ignore"):
-            s = self._sketch = Sketch(state, free)
+            s = self._sketch = Sketch(state, free, order == "bound")
             costs = [Linear.of(0)]
             if goal == "objective":
                 costs.append(

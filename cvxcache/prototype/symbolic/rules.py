@@ -20,8 +20,11 @@ from cvxcache.prototype.symbolic import atoms, kept
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.foreign import Foreign, template
 from cvxcache.prototype.symbolic.linear import Linear
+from cvxcache.prototype.symbolic.program import Program
 from cvxcache.prototype.symbolic.sketch import Operand, Sketch
 
+_TEST_EDGE = 1e-8
+"""A test of stationarity needs no bound, so at an edge it takes a slope that solvers can bear."""
 _SHIFT = 0.1
 """A ratio's top is shifted up to this share of its step. At 0 the transforms would hold it."""
 _BENDS = {"sin": 1.0, "cos": 1.0, "tanh": 0.77, "asinh": 0.385, "normcdf": 0.242}
@@ -52,14 +55,18 @@ def tangent(s: Sketch, f: op.Operation, side: int, t: Linear, *operands: Operand
     """Use the tangent, taken just inside the domain where the iterate is on its edge."""
     at = [a.value for a in operands]
     for k in f.positive:
-        edge = np.where(at[k] < 0, operands[k].unit, op.EDGE * operands[k].step)
+        edge = np.where(
+            at[k] < 0, operands[k].unit, (op.EDGE if s.bounding else _TEST_EDGE) * operands[k].step
+        )
         at[k] = np.maximum(at[k], edge)
         kept.within_domain(s, operands[k])
     tables = [x.reshape(len(t), -1) for x in at]
-    rest = t - f.value(*tables)
+    rest = t - (f.value(*tables) if s.bounding else t.constant)
     for a, here, slopes in zip(operands, at, f.slopes(*tables), strict=True):
         slopes = np.where(a.step > 0, slopes.ravel(), 0)
-        rest -= ((a.toward(side * slopes) - here) * slopes).summed(len(a) // len(t))
+        rest -= ((a.toward(side * slopes) - (here if s.bounding else a.value)) * slopes).summed(
+            len(a) // len(t)
+        )
     s.nonneg(rest * side)
 
 
@@ -281,9 +288,22 @@ def register_rule(
     if not bounds or not all(map(callable, bounds.values())):
         raise InputError("above, below: give at least one, as a function like lambda x, x0: ...")
     for side, bound in bounds.items():
-        RULES.insert(
-            0, Rule("registered", name, partial(_is_atom, atom, side), partial(_registered, bound))
-        )
+        adopt(Rule("registered", name, partial(_is_atom, atom, side), partial(_registered, bound)))
+
+
+def adopt(rule: Rule) -> None:
+    """Put a registered rule first, in place of any other for the same atom and side."""
+
+    def key(rule: Rule) -> Any:
+        return getattr(rule.applies, "args", None)
+
+    RULES[:] = [rule, *(other for other in RULES if key(other) != key(rule))]
+
+
+def registered_for(program: Program) -> list[Rule]:
+    """Return the registered rules of a program's atoms, which must go with it to a worker."""
+    kinds = {getattr(node.operation, "kind", None) for node in program.nodes}
+    return [r for r in RULES if isinstance(r.applies, partial) and r.applies.args[0] in kinds]
 
 
 def _is_atom(atom: type, wanted: int, f: op.Operation, side: int, *operands: Operand) -> bool:

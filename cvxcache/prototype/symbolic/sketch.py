@@ -109,10 +109,13 @@ class Operand:
 
 
 class Sketch:
-    """A conic program in the making. Only the coordinates marked `free` may move."""
+    """A conic program in the making. Only the coordinates marked `free` may move.
 
-    def __init__(self, state: State, free: Array | None = None) -> None:
-        program = state.program
+    Unless it is `bounding`, it need only agree with the program to first order.
+    """
+
+    def __init__(self, state: State, free: Array | None = None, bounding: bool = True) -> None:
+        program, self.bounding = state.program, bounding
         self.state, self.scales, self.steps, self.affine = (
             state,
             state.scales,

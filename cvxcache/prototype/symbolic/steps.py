@@ -143,6 +143,8 @@ class Stepper:
                 found.violation <= FEASIBILITY and found.value < state.value
             ):
                 found = state
+            if found.violation <= FEASIBILITY and found.yardstick < 1e-6 * state.yardstick:
+                found = snapped(found, 1e-4, state)
             move = Move(model, move.answer, found)
             if found.violation <= FEASIBILITY and _alike(state, found):
                 least = state.value - model.unit * model.conic.most_gain(move.answer)
@@ -200,11 +202,16 @@ def gain(old: State, new: State) -> float:
     return (old.value - new.value) / (new if new.value < old.value else old).yardstick
 
 
-def snapped(state: State, within: float = 1e-7) -> State:
-    """Return the point with what is all but on a bound, or all but 0, put there, if no worse."""
-    x, near = state.x, within * state.scales[: len(state.x)]
+def snapped(state: State, within: float = 1e-7, earlier: State | None = None) -> State:
+    """Return the point with what is all but on a bound, or all but 0, put there, if no worse.
+
+    Scales shrink with a point that tends to 0, so those of an `earlier` one may be used.
+    """
+    x, near = state.x, within * (earlier or state).scales[: len(state.x)]
     for limit in (np.zeros(len(x)), *state.program.box):
         x = np.where(np.abs(state.x - limit) <= near, limit, x)
+    if (x == state.x).all():
+        return state
     found = state.moved(x)
     keeps = found.defined.all() and found.value <= state.value
     return found if keeps and found.violation <= max(MET, state.violation) else state

@@ -15,6 +15,8 @@ from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.steps import MET, Move, Stepper
 
 _REPAIR_EVERY = 10
+_PINNING = 1e3
+"""A multiplier this large, beside its row and the objective, marks a row that pins the point."""
 _FIRST_PRICE = 10.0
 """What a violation as large as its row first costs, beside the objective's size."""
 
@@ -85,8 +87,7 @@ class Descent:
                 move = self.stepper.move(Model(self.state, free=free, weights=self.weights))
                 found = self._shortened(move, free)
             self.state = found
-            if self.weights is not None:
-                prices = np.maximum(prices, np.abs(move.model.prices(move.answer)))
+            prices = np.maximum(prices, np.abs(move.model.prices(move.answer)))
         residual = (self._merit(before) - self._merit(self.state)) / self.state.yardstick
         self._before, self._streak = before.x, self._streak + 1
         if residual <= self._tolerance and ahead is not None:  # only a plain step can tell
@@ -95,7 +96,23 @@ class Descent:
             residual = self._reprice(self.weights, prices, residual)
             if k % _REPAIR_EVERY == 0:
                 self._feasible()
+        if self._soften(prices):
+            residual = np.inf
         return Step(self.problem.point(self.state), residual)
+
+    def _soften(self, prices: Array) -> bool:
+        """Make soft the inequalities whose approximation has no interior, as that of x·y ≤ 0."""
+        program, state = self.state.program, self.state
+        rows = program.where("<=")
+        rows = rows[~program.affine[rows]]
+        pinning = rows[prices[rows] * state.sizes[rows] > _PINNING * state.yardstick]
+        if not len(pinning := np.setdiff1d(pinning, self.soft)):
+            return False
+        self.soft, fresh = np.concatenate([self.soft, pinning]), first_prices(state, pinning)
+        self.weights = (
+            fresh if self.weights is None or fresh is None else np.fmax(self.weights, fresh)
+        )
+        return True
 
     def _ahead(self) -> State | None:
         if len(self.blocks) > 1 or self._streak < 2:

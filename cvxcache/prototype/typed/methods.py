@@ -298,6 +298,8 @@ class Search:
                         else state
                     )
                 limited = run.status == "iteration_limit"
+            if attempt:
+                state = snapped(state, 1e-7, problem.state(problem.usual))
             left, better = problem.judged(self.stepper, state)
             if earned(run, left) or limited:
                 break

@@ -20,6 +20,7 @@ from cvxcache.prototype.symbolic.atoms import Unsupported, dense
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
+from cvxcache.prototype.symbolic.rules import Rule, adopt, registered_for
 from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.starts import scattered
 from cvxcache.prototype.symbolic.steps import Stepper, gain
@@ -49,7 +50,10 @@ class Statement(Lowered):
         start: Mapping[str, Any],
         blocks: Sequence[Sequence[str]] | None,
         values: Sequence[Any] | None = None,
+        registered: Sequence[Rule] = (),
     ) -> None:
+        for rule in registered:
+            adopt(rule)
         self.name, self.sense = name, "max" if isinstance(goal, cp.Maximize) else "min"
         self.quantity = (
             getattr(goal, "label", None) or getattr(goal.expr, "label", None) or "objective"
@@ -78,6 +82,7 @@ class Statement(Lowered):
             self._start,
             self._blocks,
             values,
+            registered_for(self.program),
         )
 
     def current(self) -> Self:
@@ -154,9 +159,6 @@ class Statement(Lowered):
 
     def gain_left(self, point: Point, run: Run) -> float | None:
         return self.judged(Stepper.of(run), self.state(point))[0]
-
-    def floor(self, point: Point) -> float:
-        return 1e-2 * self.state(point).yardstick
 
     def prices(self, point: Point) -> dict[str, Array]:
         return by_label(self.program, Stepper().slope(self.state(point), "first")[1])
