@@ -13,6 +13,7 @@ from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.problem import FEASIBILITY, Point, Sense
 from cvxcache.core.subproblem import Formulation, P, Solution, Subproblem
+from cvxcache.prototype.symbolic.cones import Answer, Conic
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
@@ -52,10 +53,31 @@ class Scaled(Subproblem[P]):
                 np.concatenate([-changes, changes]) + slack,
             )
             found = replace(found, cost=0 * found.cost)
-        elif len(held):
-            found = found.narrowed("zero", picks, -changes)
-        answer = replace(found, whole=None).solve()
-        return state.program.sign * model.value(answer.u) if answer.solved else math.nan
+        else:
+            rest = np.setdiff1d(np.arange(len(found.cost)), held)
+            found = Conic(
+                found.cost[rest],
+                found.proximal[rest],
+                found.matrix[:, rest],
+                found.offset + found.matrix[:, held] @ changes,
+                found.cones,
+            )
+        for settings in ({}, {"max_step_fraction": 0.8, "equilibrate_enable": False}):
+            answer = (
+                replace(found, whole=None).solve(**settings)
+                if len(found.cost)
+                else Answer("Solved", found.cost, None)
+            )
+            if answer.status == "Solved":
+                break
+        if not answer.solved:
+            return math.nan
+        u = (
+            answer.u
+            if slack
+            else np.concatenate([changes, answer.u])[np.argsort(np.concatenate([held, rest]))]
+        )
+        return state.program.sign * model.value(u)
 
 
 def lowered(form: Formulation, sense: Sense, at: Point, typical: Point | None = None) -> State:

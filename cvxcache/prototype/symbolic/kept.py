@@ -21,7 +21,7 @@ from cvxcache.prototype.symbolic.sketch import Operand, Sketch
 
 _FLAT = 1e-3
 """An exponential cone cannot resolve a logarithm whose argument moves by less than this share."""
-_LOG_DET = Foreign(
+LOG_DET = Foreign(
     cp.log_det,
     lambda x: cp.log_det((lambda m: (m + m.T) / 2)(cp.reshape(x, (isqrt(x.size),) * 2, order="C"))),
     (),
@@ -117,7 +117,7 @@ def _mean(s: Sketch, f: op.Mean, t: Linear, a: Operand, b: Operand) -> None:
 def _log_det(s: Sketch, f: op.LogDet, t: Linear, a: Operand) -> None:
     """Use log det A = log det(W A Wᵀ) - 2 log det W, with W such that the first is near 0."""
     size = len(a) // len(t)
-    order, cones = isqrt(size), _compiled(_LOG_DET, (size,), -1)
+    order, cones = isqrt(size), conic_form(LOG_DET, (size,), -1)
     for k in range(len(t)):
         part = a[np.arange(k * size, (k + 1) * size)]
         roots = np.sqrt(part.unit[:: order + 1])
@@ -133,7 +133,7 @@ def _log_det(s: Sketch, f: op.LogDet, t: Linear, a: Operand) -> None:
 def _foreign(s: Sketch, f: Foreign, t: Linear, *operands: Operand) -> None:
     if f.elementwise:
         for corner in product(*map(ends, operands)):
-            s.splice(_compiled(f, (len(t),) * len(operands), f.curvature), t, *corner)
+            s.splice(conic_form(f, (len(t),) * len(operands), f.curvature), t, *corner)
         return
     for k in range(len(t)):
         parts = [a[np.arange(k * w, (k + 1) * w)] for a, w in zip(operands, f.widths, strict=True)]
@@ -142,7 +142,7 @@ def _foreign(s: Sketch, f: Foreign, t: Linear, *operands: Operand) -> None:
         for index, (a, unit) in enumerate(zip(parts, units, strict=True)):
             argument, doubt = _argument(f, index, a)
             output, arguments = output - doubt, [*arguments, argument / unit]
-        s.splice(_compiled(f, f.widths, f.curvature), output / factor, *arguments)
+        s.splice(conic_form(f, f.widths, f.curvature), output / factor, *arguments)
 
 
 def _argument(f: Foreign, index: int, a: Operand) -> tuple[Linear, Any]:
@@ -165,7 +165,8 @@ def ends(a: Operand) -> list[Linear]:
     return [a.above] if a.affine.all() else [a.above, a.below]
 
 
-def _compiled(f: Foreign, sizes: tuple[int, ...], side: int) -> Template:
+def conic_form(f: Foreign, sizes: tuple[int, ...], side: int) -> Template:
+    """Return the cones of an atom whose arguments have these sizes, compiled once."""
     if sizes not in f.templates:
         try:
             f.templates[sizes] = template(f.make, sizes, side)
