@@ -174,7 +174,10 @@ def test_cvxpys_own_solve_sets_values_duals_and_status():
 
 
 def test_the_method_is_registered_whichever_is_imported_first():
-    code = "import cvxcache, sys; assert 'cvxpy' not in sys.modules; import cvxpy as cp; print(*cp.Problem.REGISTERED_SOLVE_METHODS)"
+    code = (
+        "import cvxcache, sys; assert 'cvxpy' not in sys.modules; import cvxpy as cp; "
+        "print(*cp.Problem.REGISTERED_SOLVE_METHODS)"
+    )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "cvxcache" in done.stdout, done.stderr
 
