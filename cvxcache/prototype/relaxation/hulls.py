@@ -11,7 +11,7 @@ import numpy as np
 from cvxcache.prototype.relaxation.lifting import Lifting, Span
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.foreign import Foreign
-from cvxcache.prototype.symbolic.kept import _LOG_DET, _compiled
+from cvxcache.prototype.symbolic.kept import LOG_DET, conic_form
 from cvxcache.prototype.symbolic.linear import Linear
 
 _FLAT = 1e-3
@@ -82,20 +82,20 @@ def _log_det(s: Lifting, f: op.LogDet, t: Span, a: Span) -> None:
         roots = np.sqrt(part.unit[:: isqrt(size) + 1])
         output = t.form[np.array([k])] - 2 * np.log(roots).sum()
         s.splice(
-            _compiled(_LOG_DET, (size,), -1), output, part.form / np.outer(roots, roots).ravel()
+            conic_form(LOG_DET, (size,), -1), output, part.form / np.outer(roots, roots).ravel()
         )
 
 
 def _foreign(s: Lifting, f: Foreign, t: Span, *arguments: Span) -> None:
     if f.elementwise:
-        cones = _compiled(f, (len(t),) * len(arguments), f.curvature)
+        cones = conic_form(f, (len(t),) * len(arguments), f.curvature)
         s.splice(cones, t.form, *(a.form for a in arguments))
         return
     for k in range(len(t)):
         parts = [a[np.arange(k * w, (k + 1) * w)] for a, w in zip(arguments, f.widths, strict=True)]
         units, factor = f.normalisers([a.size for a in parts])
         forms: list[Linear] = [a.form / unit for a, unit in zip(parts, units, strict=True)]
-        s.splice(_compiled(f, f.widths, f.curvature), t.form[np.array([k])] / factor, *forms)
+        s.splice(conic_form(f, f.widths, f.curvature), t.form[np.array([k])] / factor, *forms)
 
 
 HULLS: dict[type, Callable[..., None]] = {

@@ -50,12 +50,6 @@ def alternating(problem: Statement, run: Run, *, starts: Starts = 1) -> Point:
     return search.direct() or search.over(islice(search.starts(), starts), alternate=True)
 
 
-def best(problem: Statement, run: Run, *, starts: Starts | None = None) -> Point:
-    """Descend from many starts, jointly and by blocks. With a time limit it takes more starts."""
-    search = Search(problem, run)
-    return search.direct() or search.over(search.enough(search.starts(), starts))
-
-
 @dataclass(frozen=True)
 class Outcome:
     """Where one descent ended, and whether it went by blocks."""
