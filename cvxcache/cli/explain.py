@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import cvxcache
 from cvxcache.cli.sources import Sources
 from cvxcache.cli.terminal import ScenarioArgument, SetOption, say
 from cvxcache.core.errors import InputError
@@ -20,10 +21,18 @@ def explain(
     latex: Annotated[
         bool, typer.Option("--latex", help="As LaTeX, for a problem typed in CVXPY.")
     ] = False,
+    relaxation: Annotated[
+        bool, typer.Option("--relaxation", help="The convex relaxation that bounds it instead.")
+    ] = False,
     keys: SetOption = None,
 ) -> None:
     """Print the convex subproblems that a method solves."""
+    if relaxation and method is not None:
+        raise InputError("--method: a relaxation belongs to no method; give one or the other")
     problem = Sources().load(scenario, keys).model
+    if relaxation:
+        say(_explained(cvxcache.relax(problem), latex))
+        return
     known = definition_of(problem).methods.get(method or "")
     if known is not None and not known.subproblems:
         say(f"{method} solves no convex subproblem. {known.summary}")

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import runpy
 import sys
 from pathlib import Path
 
@@ -76,7 +77,16 @@ def test_a_function_is_solved_plotted_explained_and_checked(cli, source):
     assert "has no simulator" in cli("simulate", source).err
 
 
-def test_a_typed_problem_is_explained_in_latex(cli):
+def test_a_typed_problem_is_explained_in_latex_and_by_its_relaxation(cli):
+    Path("square.py").write_text(
+        "import cvxpy as cp\nx = cp.Variable(name='x', bounds=[0, 2])\n"
+        "problem = cp.Problem(cp.Maximize(cp.square(x)))"
+    )
+    relaxed = cc.relax(runpy.run_path("square.py")["problem"]).explain()
+    assert cli("explain", "square.py", "--relaxation").out.endswith(
+        relaxed.partition("\n")[2] + "\n"
+    )
+    assert cli("explain", "multitier", "--relaxation").status == 2
     assert "\\begin{align*}" in cli("explain", "mine.py:typed", "--latex").out
     assert "typed in CVXPY" in cli("explain", "multitier", "--latex").err
 
