@@ -19,7 +19,7 @@ from cvxcache.io.packing import GREATEST_RATIO
 
 T = TypeVar("T")
 
-SECONDS, SECONDS_A_MEGABYTE = 10.0, 5.0
+SECONDS, SECONDS_A_MEGABYTE = 10.0, 10.0
 """Of CPU time. The wait for it may be `_PATIENCE` times as long, on a busy machine."""
 _PATIENCE = 12
 _LEAST_MEMORY = 4e9

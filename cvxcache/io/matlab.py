@@ -59,7 +59,8 @@ def _stacked(shape: Sequence[int], cells: list[Array]) -> Array:
 
 def _require_room(shape: Sequence[int]) -> None:
     size = 32 * math.prod(map(float, shape))
-    require_memory(size, f"an array of shape {tuple(shape)}", "save fewer samples")
+    if size > 1e6:  # asking is slow, and there may be many cells
+        require_memory(size, f"an array of shape {tuple(shape)}", "save fewer samples")
 
 
 def _version_5(path: Path) -> Variables:
@@ -120,11 +121,12 @@ def _stored(node: Any, depth: int = 0) -> Array:
         dense = np.zeros(shape, entries.dtype)
         dense[_values(node["ir"]), np.repeat(np.arange(shape[1]), np.diff(starts))] = entries
         return dense
-    if node.attrs.get("MATLAB_empty"):
+    if "MATLAB_empty" in node.attrs:
         return _stacked((), []) if kind == "cell" else np.zeros((0, 0))
     values = _values(node).T
     if kind == "cell":
-        return _stacked(values.shape, [_stored(node.file[cell], depth + 1) for cell in values.flat])
+        file = node.file
+        return _stacked(values.shape, [_stored(file[cell], depth + 1) for cell in values.flat])
     return _dense(values)
 
 

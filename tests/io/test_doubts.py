@@ -108,6 +108,23 @@ def test_a_trace_that_has_lost_a_byte_is_refused(write):
         cc.read_popularity(write(trace[:9600] + trace[9601:]))
 
 
+def test_rows_too_short_for_their_time_are_no_items(write):
+    demand = cc.read_popularity(write("url,time\n/a,1\n/a,2\n(2 rows)\n"))
+    assert (counts(demand), demand.remarks) == ({"/a": 2}, ("skipped 1 damaged row (line 4)",))
+    with pytest.raises(cc.InputError, match=r"line 3: has fewer than 2 cells.* 50 of 100"):
+        cc.read_popularity(write("url,time\n" + "/a,1\nnoise\n" * 50))
+
+
+def test_a_url_goes_before_an_id(write):
+    demand = cc.read_popularity(write("trace_id,url\n1,/a\n2,/a\n"))
+    assert (counts(demand), demand.remarks) == ({"/a": 2}, ("took the items from column 'url'",))
+
+
+def test_a_line_of_very_many_cells_is_refused(write):
+    with pytest.raises(cc.InputError, match="cannot tell which column is item"):
+        cc.read_popularity(write("1 " * 100_000))
+
+
 def test_no_row_of_counts_is_skipped(write):
     table = "item,count\n" + "a,1\n" * 500 + "b,many\n"
     with pytest.raises(cc.InputError, match="line 502"):

@@ -83,6 +83,7 @@ LOGS = {
     "common": lines(apache),
     "combined": lines(lambda *row: apache(*row, after=r' "-" "an \"odd\" 200 1 agent"')),
     "virtual hosts": lines(lambda *row: apache(*row, before="example.org:443 2001:db8::1 - a b")),
+    "ipv6": lines(lambda *row: apache(*row, before="[::1]:80 - -", protocol=" HTTP/1.0 ")),
     "no protocol": lines(lambda *row: apache(*row, protocol="")),
     "squid": lines(squid),
     "w3c": FIELDS + lines(w3c),

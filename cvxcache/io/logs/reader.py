@@ -35,6 +35,8 @@ class Reader:
         self._latest, self._sorted = -np.inf, True
         if "count" in self._found:  # one such row may hold most of the requests
             self._sheet.notes.tolerant = False
+        else:
+            self._sheet.notes.needed = 1 + max(self._found["item"], self._found.get("time", 0))
 
     def add(self, batch: Batch) -> None:
         """Add a batch, without its damaged rows."""

@@ -38,8 +38,11 @@ def infer(columns: Columns, table: PopularityTable) -> None:
     titles = [word(title) for title in layout.header]
     items = columns.titled("item")
     if items and "item" not in titles and "item" not in layout.roles:
-        items += [at for at in columns.free() if at not in items and _ID.fullmatch(titles[at])]
+        items = sorted({*items, *(at for at in columns.free() if _ID.fullmatch(titles[at]))})
     columns.infer("item", items)
+    not_ids = [at for at in items if not titles[at].endswith("id")]
+    if all(titles[at].endswith(("url", "uri")) for at in not_ids):  # beside such as trace_id
+        columns.infer("item", not_ids)
     if table.time_format is None or re.search("%[HI].*%d|%d.*%[HI]", table.time_format):
         _day_and_time(columns, titles)
     if len(times := columns.titled("time")) > 1:  # nginx's request_time is a duration
@@ -59,7 +62,7 @@ def infer(columns: Columns, table: PopularityTable) -> None:
         *["count"] * counted,
         hint='. If each line is one name, set separator = "none"' if prose else "",
     )
-    if "item" not in stated and columns.found["item"] not in items and layout.width > 1:
+    if "item" not in stated and items != [columns.found["item"]] and layout.width > 1:
         sheet.remark(f"took the items from column {sheet.title(columns.found['item'])}")
     at = None if "count" in stated else columns.found.get("count")
     if at is not None and not (counted and titles and titles[at] in TITLES["count"]):
@@ -112,7 +115,8 @@ def _numeric(columns: Columns) -> list[int]:
 def _day_and_time(columns: Columns, titles: list[str]) -> None:
     """Take a column of dates and one of times of day together, as `day` and `time`."""
     stated, example = columns.found.get("time"), columns.sheet.layout.example
-    cells = {at: cell for at, cell in enumerate(example) if at in (stated, *columns.free())}
+    taken = set(columns.found.values()) - {stated}
+    cells = {at: cell for at, cell in enumerate(example) if at not in taken}
     times = [at for at, cell in cells.items() if is_time_of_day(cell)]
     days = [
         at

@@ -51,10 +51,10 @@ class _Format:
 common_log = _Format(
     "an Apache or nginx log",
     re.compile(
-        r"(?P<client>[^ \[]++) [^\[]++"
+        r"(?P<client>\S++) [^\[]++"
         r"\[(?P<time>\d\d/\w\w\w/[^\]]{13,30})\] "
         # A request that is no method and URL, such as "-", has no item. A URL may hold anything.
-        r'"(?:(?P<method>[A-Z]++) (?P<url>[^ "]++|.+?)(?: HTTP/[\d.]++)?|.*?)" '
+        r'"(?:(?P<method>[A-Z]++) (?P<url>[^ "]++|.+?)(?: HTTP/[^ "]++ ?)?|.*?)" '
         r"(?P<status>\d{3}|-) (?P<bytes>\d++|-)(?!\S)"
     ),
 )

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
+from cvxcache.core.errors import InputError
 from cvxcache.io.tables.batch import Batch
 from cvxcache.io.tables.cells import SPACES, split_regular
 from cvxcache.io.tables.notes import Notes
 from cvxcache.io.tables.sheet import Sheet, chunks, titled_sheet
+
+MOST_FIELDS = 1000
 
 _FIELDS = "#Fields:"
 _STEM, _QUERY = "cs-uri-stem", "cs-uri-query"
@@ -41,7 +44,10 @@ def w3c_log(head: list[str], lines: Iterator[str], notes: Notes) -> Sheet | None
 
 
 def _fields(line: str) -> list[str]:
-    return line.removeprefix(_FIELDS).lower().split()
+    fields = line.removeprefix(_FIELDS).lower().split()
+    if len(fields) > MOST_FIELDS:
+        raise InputError(f"names over {MOST_FIELDS:,} fields, which is the limit; check {_FIELDS}")
+    return fields
 
 
 def _rows(

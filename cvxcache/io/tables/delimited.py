@@ -81,6 +81,8 @@ class _Rows:
                 notes.note("skipped {} repeating the header", line)
             elif len(raw) < width and line == notes.cut and notes.tolerant and not self._ragged:
                 notes.note("skipped {} that the file's end cuts short", line)
+            elif len(raw) < notes.needed:
+                notes.drop_short(line)
             else:
                 if len(raw) < width:
                     self._ragged = True

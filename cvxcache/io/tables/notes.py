@@ -20,6 +20,8 @@ class Notes:
         What the file's rows are numbered as.
     cut
         The last line, if the file ends in the middle of it.
+    needed
+        The cells without which a row of delimited text is damaged.
     rows
         How many rows have been met.
     """
@@ -29,7 +31,7 @@ class Notes:
         self.tolerant, self.unit, self.rows = tolerant, "line", 0
         self.cut: int | None = None
         self._noted: dict[str, tuple[int, int]] = {}
-        self._damaged = 0
+        self.needed = self._damaged = self._excused = 0
         self._first: list[tuple[int, str]] = []
 
     def place(self, line: int) -> str:
@@ -46,6 +48,11 @@ class Notes:
         self.rows += 1
         self.damage(line, f"{self.place(line)}: {reason}")
 
+    def drop_short(self, line: int) -> None:
+        """Count a row with too few cells. A file of any length may have a few, as a footer."""
+        self._excused = min(self._excused + 1, _LISTED)
+        self.drop(line, f"has fewer than {self.needed} cells; correct it, or remove it")
+
     def damage(self, line: int, message: str) -> None:
         """Count a damaged row, which the caller then skips."""
         if not self.tolerant:
@@ -60,7 +67,7 @@ class Notes:
 
     def require_sound(self) -> None:
         """Refuse a table in which too many of the rows so far are damaged."""
-        if self._damaged > MOST_DAMAGED * self.rows:
+        if self._damaged > max(self._excused, MOST_DAMAGED * self.rows):
             raise InputError(
                 f"{self._first[0][1]}. Damaged rows are skipped only up to {MOST_DAMAGED:.0%}, "
                 f"and this is {self._damaged:,} of {self.rows:,} ({self._lines()})"
