@@ -220,13 +220,17 @@ class Backhaul(Problem):
         shapes = self.shapes()
         if rng is None:
             wish = np.zeros(shapes["cache"])
-            beamformers = low_leakage(self.links, self.membership)
+            beamformers = self._usual_beamformers
         else:
             wish = rng.random(shapes["cache"]) * 2 * self.cache_budget / self.capacity.size
             parts = rng.standard_normal((*shapes["beamformers"], 2))
             beamformers = unit_power(parts.view(complex)[..., 0])
         cache = project_capped_simplex(wish, self.cache_budget, self.capacity)
         return {"cache": cache, "beamformers": math.sqrt(self.power) * beamformers}
+
+    @cached_property
+    def _usual_beamformers(self) -> Array:
+        return low_leakage(self.links, self.membership)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         receive, transmit = self.channels.shape[2:]

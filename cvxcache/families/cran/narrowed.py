@@ -52,8 +52,8 @@ def narrowed(model: Cran, run: Run, added: Added) -> Point | None:
     if "cache budget" in added.without:
         _refuse_whole_files(model, region)
     dropped = {"min_cluster_rate": None} if "cluster rate" in added.without else {}
-    confined = _Confined.from_data(model.to_data() | dropped)
-    fields.freeze(confined, region=region, cache_budget=budget)
+    confined = object.__new__(_Confined)
+    fields.freeze(confined, **vars(model) | dropped | {"region": region, "cache_budget": budget})
     return solve_relaxation(run, confined)
 
 

@@ -119,6 +119,7 @@ class Lfu(Fifo):
 
 def _replayed(problem: Multihop, run: Run, policy: Policy, draws: int, warm_up: float) -> Point:
     """Return the caches at a typical moment of the replay: the one nearest to its mean delay."""
+    steps = Steps(problem, run)
     run.offer(start := run.initial(), "start")
     rates = np.array([request["rate"] for request in problem.requests])
     if not rates.any():
@@ -134,7 +135,7 @@ def _replayed(problem: Multihop, run: Run, policy: Policy, draws: int, warm_up: 
         moments.append(problem.paths.traffic(held))
     if problem.stream is None:  # independent requests see the caches' mean state: less noise
         traffic = np.mean(moments, axis=0)
-    powers = Steps(problem, run).powers(traffic, start["powers"])
+    powers = steps.powers(traffic, start["powers"])
     prices = problem.link_prices({"powers": powers})
     mean = total_delay(traffic, prices)
     run.metrics["replay_delay"] = mean

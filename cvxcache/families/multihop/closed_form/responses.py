@@ -1,6 +1,6 @@
 """Local search at fixed link delays: refill single caches with the items that save the most."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,26 +19,29 @@ def best_responses(paths: Paths, weights: Array, held: Array, tick: Callable[[],
     `held` may be fractional. If it meets the added constraints, so does the answer. A large
     search goes on among the slots that save the most, until no others would come in.
     """
-    if held.size <= _FEW_SLOTS:
-        return _responses(paths, weights, held, tick)
-    start, working = held, held > 0
+    start, working = held, (held > 0) | (held.size <= _FEW_SLOTS)
     try:
         while True:
-            working |= paths.shelves.leading(paths.savings(weights, held), 3)
-            part, merged = paths.only(working, weights)
-            found = _responses(part, np.bincount(merged, weights), held[working], tick)
-            if np.array_equal(found, held[working]):
+            part, pooled, before = paths, weights, held
+            if not working.all():
+                working |= paths.shelves.leading(paths.savings(weights, held), 3)
+                part, merged = paths.only(working, weights)
+                pooled = np.bincount(merged, weights)
+            for found in _responses(part, pooled, held[working], tick):
+                held = np.zeros(held.size)
+                held[working] = found
+            if held is before or working.all():
                 return held
-            held = np.zeros(held.size)
-            held[working] = found
     except OutOfTime:
-        if held is start:
+        if held is start or np.any(held % 1):
             raise
         return held  # the caller records it, and then meets the time limit itself
 
 
-def _responses(paths: Paths, weights: Array, held: Array, tick: Callable[[], None]) -> Array:
-    """Move caches until none would gain.
+def _responses(
+    paths: Paths, weights: Array, held: Array, tick: Callable[[], None]
+) -> Iterator[Array]:
+    """Yield the slots after each round of moves, until no cache would gain.
 
     The delay is linear in one cache's slots, and a sum over items. So caches that change different
     items gain just what each would alone, and move at once. More are tried while that pays.
@@ -55,7 +58,7 @@ def _responses(paths: Paths, weights: Array, held: Array, tick: Callable[[], Non
         moving &= ~_breaking(paths, held, wish)
         if not moving.any():
             if exact or not paths.sized.size:
-                return held
+                return
             exact = True
             continue
         ranks = _ranks(paths, np.flatnonzero(moving[paths.node] & (wish != held)), gains)
@@ -70,6 +73,7 @@ def _responses(paths: Paths, weights: Array, held: Array, tick: Callable[[], Non
         if paths.limits.size:
             trial = _within_limits(paths, held, wish, np.flatnonzero(chosen), gains)
         held, quota = trial, min(2 * quota, gains.size)
+        yield held
 
 
 def _wishes(

@@ -1,5 +1,6 @@
 """The steps from which the methods are made, each on the run's engine."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +11,7 @@ from cvxcache.blocks.rounding import pipage_round, randomised_round
 from cvxcache.core.errors import SolverError
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step, iterate
-from cvxcache.core.problem import Point, improvement
+from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.run import OutOfTime, Run
 from cvxcache.families.multihop.closed_form.caching import made_whole, relaxed_caching
 from cvxcache.families.multihop.closed_form.powers import best_powers
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from cvxcache.families.multihop.convex.caching import RelaxedCaching
 
 Rounding = Literal["pipage", "randomised"]
+_CLOSING_EVALUATIONS = 4
 
 
 def conic_powers(problem: PowerControl, run: Run, start: Array) -> Array:
@@ -50,6 +52,10 @@ class Steps:
 
     def __init__(self, problem: Multihop, run: Run) -> None:
         self.problem, self.run, self.paths = problem, run, problem.paths
+        if math.isfinite(run.time_limit):  # keep back what closing an early stop will take
+            began = run.seconds
+            is_feasible(problem, problem.start())
+            run.time_limit -= _CLOSING_EVALUATIONS * (run.seconds - began)
 
     def powers(self, traffic: Array, start: Array) -> Array:
         """Return the best powers for the traffic of all links."""

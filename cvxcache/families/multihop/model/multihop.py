@@ -1,5 +1,6 @@
 """The `multihop` problem: which items each node caches, and each wireless link's power."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -21,6 +22,9 @@ from cvxcache.families.multihop.model.routing import routed
 from cvxcache.families.multihop.model.storage import Storage, checked_sizes
 from cvxcache.families.multihop.model.stretches import Hops, compile_paths
 from cvxcache.families.multihop.model.variables import read_cached, read_powers
+
+_MOST_FLOAT_CELLS = 4_000_000
+"""A larger placement of whole items is held in bytes, as merely filling it would take long."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -159,7 +163,9 @@ class Multihop(Powered):
 
     def placement(self, held: Array) -> Array:
         """Return the array `cached` that has `held` in the slots of `paths`."""
-        cached = np.zeros(self.shapes()["cached"])
+        shape = self.shapes()["cached"]
+        compact = math.prod(shape) > _MOST_FLOAT_CELLS and not np.any(held % 1)
+        cached = np.zeros(shape, np.int8 if compact else float)
         cached[self.paths.node, self.paths.item] = held
         return cached
 
