@@ -27,10 +27,12 @@ class Trial:
         Why it failed: "raised", "mutated", "malformed", "infeasible", "suboptimal" or
         "past-bound". Why it is inconclusive: the reference is "inaccurate" or "beaten", or it
         is "undecided" whether the answer is a local optimum. On a pass, "local" for a stationary
-        point behind the best known, or else empty.
+        point behind the best known, "better" for one that beats our best, or else empty.
     behind
         How much worse the objective is than the reference's, relatively; negative if better.
         None without a feasible answer and a reference that vouches for itself.
+    gap
+        The proven distance from the answer to the global optimum, relatively, if there is a bound.
     """
 
     verdict: Verdict
@@ -38,6 +40,7 @@ class Trial:
     reason: str = ""
     message: str = ""
     behind: float | None = None
+    gap: float | None = None
     violation: float | None = None
     answer: Point = field(default_factory=dict)
     reference: Point = field(default_factory=dict)
@@ -96,6 +99,12 @@ class Report:
         """The largest scaled violation of a constraint by the solver's answers."""
         return max((t.violation for t in self.trials if t.violation is not None), default=None)
 
+    @property
+    def proven(self) -> int:
+        """How many answers a bound proves to be within the tolerance of the global optimum."""
+        gaps = [t.gap for t in self.trials if t.verdict == "passed" and t.gap is not None]
+        return sum(gap <= self.tolerance for gap in gaps)
+
     def count(self, outcome: str) -> int:
         """Return how many trials have this verdict or this reason."""
         return sum(outcome in (trial.verdict, trial.reason) for trial in self.trials)
@@ -107,8 +116,8 @@ class Report:
         return plain(
             {"format_version": FORMAT_VERSION}
             | {key: getattr(self, key) for key in keys}
-            | {"instances": len(self.trials)}
-            | {outcome: self.count(outcome) for outcome in ("failed", "inconclusive", "local")}
+            | {"instances": len(self.trials), "proven": self.proven}
+            | {key: self.count(key) for key in ("failed", "inconclusive", "local", "better")}
             | {"failure": self.failure and {part: getattr(self.failure, part) for part in parts}}
             | {"saved": self.saved and str(self.saved), "notes": self.notes}
         )
@@ -120,19 +129,33 @@ class Report:
         outcomes = ("passed", "failed", "inconclusive")
         counts = ", ".join(f"{self.count(o)} {o}" for o in outcomes if self.count(o))
         lines = []
+        if ahead := [-t.behind for t in self.trials if t.reason == "better" and t.behind]:
+            lines.append(
+                f"it beats our best on {_instances(len(ahead))}, by up to {100 * max(ahead):.3g}%, "
+                "so ours is not the optimum there"
+            )
         if self.failure:
             lines.append(repr(self.failure))
         elif self.disagreement is not None:
+            if self.proven:
+                rest = len(self.trials) - self.proven
+                lines.append(
+                    f"within {100 * self.tolerance:g}% of the global optimum on "
+                    f"{_instances(self.proven)}" + f", and not proven so on {rest}" * (rest > 0)
+                )
             lines.append(
                 f"worst disagreement {self.disagreement:.2g}, tolerance {self.tolerance:g}"
             )
-        if self.count("local"):
-            lines.append(f"{self.count('local')} passed as local optima: stationary, but behind")
+        if local := [trial for trial in self.trials if trial.reason == "local"]:
+            lines.append(f"{len(local)} passed as local optima: stationary, but behind")
+            lines += [f"the first: {local[0].message}"] * (not self.failure)
         doubts = [trial.message for trial in self.trials if trial.verdict == "inconclusive"]
         if doubts and not self.failure:
             lines.append(f"first inconclusive: {doubts[0]}")
         if self.saved:
-            lines.append(f"to run it again: cvxcache.replay(solver, {str(self.saved)!r})")
+            drawn = self.failure is not None and {"size", "seed"} <= self.failure.instance.keys()
+            subject = f", subject={self.subject}" * drawn
+            lines.append(f"to run it again: cvxcache.replay(solver, {str(self.saved)!r}{subject})")
         title = f"{self.subject}: {self.verdict} against {self.reference} (instances: {counts})"
         return "\n".join([title, *(indent(line, "  ") for line in (*lines, *self.notes))])
 
@@ -145,6 +168,10 @@ class CheckFailure(CvxcacheError, AssertionError):
         """The verdict in full."""
         report: Report = self.args[0]
         return report
+
+
+def _instances(count: int) -> str:
+    return f"{count} instance{'s' * (count != 1)}"
 
 
 def _shown(values: Mapping[str, Any]) -> str:

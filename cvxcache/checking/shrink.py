@@ -34,7 +34,7 @@ def shrink(subject: Subject, solver: Solver, failure: Trial, size: int) -> Trial
     while found := next(filter(None, map(attempt, subject.smaller(failure.instance))), None):
         failure = found
     left = subject.patience
-    for name in failure.instance:
+    for name in failure.instance if subject.rounds else ():
         rounded = ({**failure.instance, name: x} for x in _roundings(failure.instance[name]))
         failure = next(filter(None, map(attempt, rounded)), failure)
     return failure

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from cvxcache.checking.drawing import Drawing
+from cvxcache.checking.reference import is_provable, proof_of
 from cvxcache.checking.report import Verdict
 from cvxcache.core import fields
 from cvxcache.core.errors import InputError
 from cvxcache.core.problem import Point, Problem, Sense
 from cvxcache.core.registry import definition_of
 from cvxcache.core.result import FORMAT_VERSION, Result
-from cvxcache.core.solve import solve
+from cvxcache.core.solve import resolved, solve
 from cvxcache.core.storage import plain
 from cvxcache.core.text import aligned
 from cvxcache.io.solutions import Wanted, read_solution
@@ -25,7 +27,8 @@ FEASIBILITY = 1e-6
 """The scaled violation allowed of outside solvers, most of which stop at this figure."""
 
 _ROUNDING = 1e-3
-_CUT_SHORT = ("time_limit", "interrupted", "solver_failed")
+_CLEARLY = 1e-5
+"""A point must beat our best by this share, and by more than its violations explain, to count."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,8 +47,10 @@ class Check:
     behind, gap
         How much worse the objective is than `best`, relative to that, and than `bound`,
         relative to the objective. Negative where it is better.
+    beats_best
+        Whether it is feasible and clearly better than `best`, which is then not the optimum.
     message
-        Why it did not pass.
+        Why it did not pass; or that it beats our best, or is proven near the global optimum.
     """
 
     problem: str
@@ -60,6 +65,7 @@ class Check:
     bound: float | None
     behind: float | None
     gap: float | None
+    beats_best: bool = False
     notes: tuple[str, ...]
 
     @property
@@ -97,18 +103,24 @@ class Check:
 
 
 def check(
-    problem: Problem,
+    problem: Any,
     solution: Any,
     *,
     tolerance: float | None = None,
     feasibility: float = FEASIBILITY,
     best: Result | bool = True,
     time_limit: float | None = None,
+    method: str | None = None,
+    size: int = 4,
+    seed: int = 0,
 ) -> Check:
     """Judge a solution computed elsewhere. It fails if infeasible, or outside the tolerance.
 
     Parameters
     ----------
+    problem
+        A model or a `cvxpy.Problem`. Or a function that draws one, as for `check_solver`; it is
+        called with `np.random.default_rng(seed)` and `size`.
     solution
         Variables by name, a result, or the array of the only variable. Or a JSON, .npz, .npy,
         .mat or CSV file; a list of such files; or a folder of files named after the variables.
@@ -121,6 +133,10 @@ def check(
         A result for this problem, to save solving it again; or False to skip the comparison.
     time_limit
         Seconds for finding our best.
+    method
+        What finds it; by default the problem's first. Where a problem has `global` and that
+        leaves it open whether the solution is within `tolerance` of the optimum, `global` follows,
+        by default for up to 10 s.
 
     Returns
     -------
@@ -142,16 +158,19 @@ def check(
     """
     if not isinstance(best, Result | bool):
         raise InputError(f"best: expected a result, True or False, got {type(best).__name__}")
+    drawn = callable(problem) and not isinstance(problem, type)
+    problem = resolved(Drawing.of(problem, size, seed).problem if drawn else problem)
 
     def ours() -> Result:
         if not isinstance(best, Result):
-            return solve(problem, time_limit=time_limit)
+            return solve(problem, method, time_limit=time_limit)
         with naming("best"):
             if not math.isclose(problem.objective(read_point(problem, best)), best.objective):
                 raise InputError("is the result of another problem; solve this one")
         return best
 
-    return check_with(problem, solution, ours if best else None, tolerance, feasibility)
+    seconds = 0 if method is not None or isinstance(best, Result) else time_limit
+    return check_with(problem, solution, ours if best else None, tolerance, feasibility, seconds)
 
 
 def check_with(
@@ -160,15 +179,30 @@ def check_with(
     ours: Callable[[], Result] | None,
     tolerance: float | None,
     feasibility: float,
+    proof_seconds: float | None = None,
 ) -> Check:
-    """Refuse bad input, and only then spend time on `ours`, which finds our best."""
+    """Refuse bad input, and only then spend time on `ours`, our best, and on a proof."""
+    problem = resolved(problem)
     definition_of(problem)
     check_limits(tolerance, feasibility)
     if ours is None and tolerance is not None and not is_game(problem):
         raise InputError("tolerance: is measured from our best, so that cannot be skipped")
     notes = list(problem.remarks)
     point = read_point(problem, solution, notes.append)
-    return assess(problem, point, ours() if ours else None, tolerance, feasibility, notes)
+    best = ours() if ours else None
+    found = assess(problem, point, best, tolerance, feasibility, notes.copy())
+    if (
+        best is None
+        or tolerance is None
+        or found.verdict == "failed"
+        or (found.gap is not None and found.gap <= tolerance)
+        or best.status == "interrupted"
+        or proof_seconds == 0
+        or not is_provable(problem)
+    ):
+        return found
+    best = proof_of(problem, tolerance, proof_seconds, best)
+    return assess(problem, point, best, tolerance, feasibility, notes)
 
 
 def check_limits(tolerance: float | None, feasibility: float) -> None:
@@ -206,28 +240,38 @@ def assess(
         stationarity = problem.stationarity(point) if usable else None
     behind = gap = None
     if ours is not None and not math.isnan(objective):
-        behind = _worse(problem, objective, ours.objective, ours.objective)
-        gap = None if ours.bound is None else _worse(problem, objective, ours.bound, objective)
-        if ours.status in _CUT_SHORT:
+        behind = _worse(problem, ours, objective, ours.objective, ours.objective)
+        if ours.bound is not None:
+            gap = _worse(problem, ours, objective, ours.bound, objective)
+        if ours.status != "converged":
             notes.append(f"our own solve ended early ({ours.status}), so better may exist")
     verdict: Verdict = "failed"
     distance = stationarity if is_game(problem) else behind
+    excused = 100 * max(violations.values(), default=0)
+    beats = usable and not is_game(problem) and behind is not None and -behind > _CLEARLY + excused
     if broken:
         message = "violates " + ", ".join(f"{label!r} by {v:.3g}" for label, v in broken.items())
         notes += _causes(problem, point, max(broken.values()), feasibility)
     elif not usable:
         message = f"it is feasible, but its objective is {objective}"
-    elif gap is not None and -gap > FEASIBILITY + 100 * max(violations.values(), default=0):
+    elif gap is not None and -gap > FEASIBILITY + excused:
         message = "it is feasible and past the proven bound, so the bound or the model is at fault"
     elif tolerance is None:
         verdict, message = "passed", ""
     elif distance is None or not distance <= tolerance:
         what = "equilibrium residual" if is_game(problem) else "relative distance behind our best"
         message = f"its {what} is {distance or math.nan:.3g}, and the tolerance is {tolerance:g}"
-    elif ours and ours.status in _CUT_SHORT and (gap is None or gap > tolerance):
+    elif ours and ours.status != "converged" and (gap is None or gap > tolerance):
         verdict, message = "inconclusive", "our best is no reference, as its solve ended early"
     else:
         verdict, message = "passed", ""
+        if gap is not None and gap <= tolerance and not is_game(problem):
+            message = f"within {100 * tolerance:g}% of the global optimum"
+        elif not is_game(problem):
+            notes.append("it is near our best, which no bound proves to be the global optimum")
+    if beats and behind is not None:
+        news = f"it beats our best by {-100 * behind:.3g}%, so ours is not the optimum"
+        message = "; ".join(filter(None, [news, message]))
     return Check(
         problem=problem.name,
         sense=problem.sense,
@@ -241,6 +285,7 @@ def assess(
         bound=ours.bound if ours else None,
         behind=behind,
         gap=gap,
+        beats_best=bool(beats),
         notes=tuple(dict.fromkeys(notes)),
     )
 
@@ -252,9 +297,18 @@ def _objective(problem: Problem, point: Point) -> float:
         return math.nan
 
 
-def _worse(problem: Problem, value: float, mark: float, size: float) -> float:
-    """Return how much worse `value` is than `mark`, over `size` or, if that is 0, the start's."""
+def _worse(problem: Problem, ours: Result, value: float, mark: float, size: float) -> float:
+    """Return how much worse `value` is than `mark`, over `size` or a stand-in if that is all but 0.
+
+    A user's problem may start anywhere, so its stand-in comes from the scales at our best point.
+    """
     loss = mark - value if problem.sense == "max" else value - mark
+    if floor := getattr(problem, "floor", None):
+        least = floor(problem.decode(ours.variables))
+        size = max(abs(size) if math.isfinite(size) else abs(mark), least) or abs(value)
+        return (
+            loss / size if size and math.isfinite(loss) else loss and math.copysign(math.inf, loss)
+        )
     usual = abs(_objective(problem, problem.start()))
     usual = usual if 0 < usual < math.inf else 1.0
     return loss / (abs(size) if 1e-9 * usual < abs(size) < math.inf else usual)

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from cvxcache.checking.drawing import Draw
 from cvxcache.checking.report import CheckFailure, Report, Trial
 from cvxcache.checking.shrink import shrink
 from cvxcache.checking.solution import FEASIBILITY
 from cvxcache.checking.subjects import subject_of
-from cvxcache.checking.subjects.base import SIZE, Solver, Subject, failed
+from cvxcache.checking.subjects.base import Solver, Subject, failed
 from cvxcache.core.comparison import Comparison, Instance
 from cvxcache.core.errors import CvxcacheError, InputError, unknown
 from cvxcache.core.problem import Problem
@@ -20,16 +22,21 @@ from cvxcache.io.cases import FORMATS, find_cases, make_folder, read_case, write
 from cvxcache.io.solutions import SUFFIXES
 from cvxcache.io.text import naming
 
+if TYPE_CHECKING:
+    import cvxpy as cp
+
 
 def check_solver(
     solver: Solver,
-    subject: str | Comparison | Problem,
+    subject: "str | Comparison | Problem | cp.Problem | Draw",
     *,
     instances: int | None = None,
-    size: int = SIZE,
+    size: int | None = None,
     seed: int = 0,
     tolerance: float | None = None,
     feasibility: float = FEASIBILITY,
+    method: str | None = None,
+    time_limit: float | None = None,
     save: PathLike | None = "cvxcache-failures",
     raises: bool = True,
 ) -> Report:
@@ -42,14 +49,20 @@ def check_solver(
         a function of the model. It returns the variables by name, or the only one.
     subject
         A subproblem's name, such as "multitier/water-filling", or a `Comparison` of your own.
-        A problem's name, for its random models; or one model.
+        A problem's name, for its random models; or one model or `cvxpy.Problem`. Or a function
+        `draw(rng, size)` that returns a `cvxpy.Problem`, which the solver is then called with; if
+        it returns the problem and a dictionary, the solver is called with that, by keyword.
     instances, size
-        How many to draw (200 of a subproblem, 20 of a problem), and the largest one's size.
+        How many to draw (200 of a subproblem, 20 of a problem), and the largest one's size
+        (30, or 4 for a function that draws).
     tolerance
         How far the objective may be behind the reference's, relatively. By default the
         subproblem's own. On a whole problem the default is 1e-4, or any stationary point.
     feasibility
         The largest scaled violation that counts as feasible.
+    method, time_limit
+        What gives the reference on a whole problem, and its seconds on each instance. By default
+        the problem's first method; or, for a typed problem with SCIP, `global` for up to 10 s.
     save
         The folder for the shrunk failure, which `replay` runs again; None saves nothing.
     raises
@@ -74,7 +87,7 @@ def check_solver(
             f"solver: expected a function, got {type(solver).__name__}; "
             "call check_solver(solver, subject)"
         )
-    exam = subject_of(subject, tolerance, feasibility)
+    exam = subject_of(subject, tolerance, feasibility, method, time_limit)
     trials, failure = [], None
     for drawn, instance in exam.drawn(instances, size, seed):
         trials.append(exam.run(solver, instance))
@@ -91,7 +104,7 @@ def replay(
     solver: Solver | PathLike,
     cases: PathLike,
     *,
-    subject: Comparison | None = None,
+    subject: Comparison | Draw | None = None,
     tolerance: float | None = None,
     feasibility: float = FEASIBILITY,
     raises: bool = True,
@@ -106,7 +119,7 @@ def replay(
     cases
         A case's file, or a folder of them.
     subject
-        The `Comparison` of your own that the cases came from.
+        The `Comparison` of your own, or the function that draws, that the cases came from.
 
     Returns
     -------
@@ -151,12 +164,12 @@ def replay(
 
 
 def export_cases(
-    subject: str | Comparison | Problem,
+    subject: "str | Comparison | Problem | cp.Problem | Draw",
     folder: PathLike,
     *,
     format: str = "npz",
     instances: int | None = None,
-    size: int = SIZE,
+    size: int | None = None,
     seed: int = 0,
 ) -> list[Path]:
     """Write the instances of `check_solver` as `case_001.npz` or `.mat` and so on.
@@ -227,13 +240,15 @@ def _saved(report: Report, exam: Subject, instance: Instance, folder: PathLike) 
 
 
 def _subject(
-    name: str, own: Comparison | None, tolerance: float | None, feasibility: float
+    name: str, own: Comparison | Draw | None, tolerance: float | None, feasibility: float
 ) -> Subject:
     if own is None:
         try:
             subject_of(name, None, FEASIBILITY)
         except InputError:
-            raise InputError(f"is of {name!r}; give that Comparison as `subject`") from None
+            raise InputError(
+                f"is of {name!r}; give that Comparison or function as `subject`"
+            ) from None
     exam = subject_of(own or name, tolerance, feasibility)
     if exam.name != name:
         raise InputError(f"is of {name!r}, and not of {exam.name!r}")

@@ -1,9 +1,13 @@
 """The subproblems and problems that a solver can be checked on, by name."""
 
+from typing import Any
+
+from cvxcache.checking.drawing import is_typed
 from cvxcache.checking.solution import check_limits
 from cvxcache.checking.subjects.base import Subject
+from cvxcache.checking.subjects.drawn import Drawn
 from cvxcache.checking.subjects.part import Part
-from cvxcache.checking.subjects.whole import Given, Whole
+from cvxcache.checking.subjects.whole import Given, Settings, Whole
 from cvxcache.core.comparison import Comparison
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.problem import Problem
@@ -26,19 +30,27 @@ def comparison(name: str) -> Comparison:
 
 
 def subject_of(
-    given: str | Comparison | Problem, tolerance: float | None, feasibility: float
+    given: Any,
+    tolerance: float | None,
+    feasibility: float,
+    method: str | None = None,
+    time_limit: float | None = None,
 ) -> Subject:
     """Return what examines a solver on a subproblem, on a problem's random models, or on one."""
     check_limits(tolerance, feasibility)
-    if isinstance(given, Problem):
-        return Given(given, tolerance, feasibility)
+    settings = Settings(tolerance, feasibility, method, time_limit)
+    if isinstance(given, Problem) or is_typed(given):
+        return Given(given, settings)
+    if callable(given) and not isinstance(given, type):
+        return Drawn(given, settings)
     if isinstance(given, Comparison):
         return Part(given, tolerance, feasibility)
     if not isinstance(given, str):
         raise InputError(
-            'subject: expected a name like "multitier/water-filling", a Comparison or a model, '
-            f"got {type(given).__name__}; `cvxcache validate --list` shows the names"
+            'subject: expected a name like "multitier/water-filling", a Comparison, a problem or '
+            f"a function that draws one, got {type(given).__name__}; "
+            "`cvxcache validate --list` shows the names"
         )
     if given in problem_names():
-        return Whole(given, definition(given), tolerance, feasibility)
+        return Whole(given, definition(given), settings)
     return Part(comparison(given), tolerance, feasibility)

@@ -27,6 +27,10 @@ class Subject(ABC):
     tolerance: float
     instances: int
     """How many instances to draw, unless told."""
+    size = SIZE
+    """The largest instance's size, unless told."""
+    rounds = True
+    """Whether an instance's numbers may be rounded, when shrinking a failure."""
     patience: int
     """How many simpler instances to try, when shrinking a failure."""
 
@@ -56,12 +60,15 @@ class Subject(ABC):
         """Tell whether an instance that was simplified, and not drawn, is still a fair one."""
         return True
 
-    def drawn(self, instances: int | None, size: int, seed: int) -> list[tuple[int, Instance]]:
+    def drawn(
+        self, instances: int | None, size: int | None, seed: int
+    ) -> list[tuple[int, Instance]]:
         """Return seeded instances with their sizes, which grow geometrically from 1."""
         count = fields.integer(
             "instances", self.instances if instances is None else instances, least=1
         )
-        sizes = np.geomspace(fields.integer("size", size, least=1), 1, count)[::-1].round()
+        largest = fields.integer("size", self.size if size is None else size, least=1)
+        sizes = np.geomspace(largest, 1, count)[::-1].round()
         streams = np.random.default_rng(fields.integer("seed", seed)).spawn(count)
         return [(int(n), self.draw(rng, int(n))) for n, rng in zip(sizes, streams, strict=True)]
 
