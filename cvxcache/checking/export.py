@@ -46,7 +46,7 @@ def export_problem(
     except InputError as error:
         notes.append(f"subproblem.{format} was not written: {error}")
     for stem, content in files.items():
-        if arrays := {name: np.asarray(x) for name, x in content.items() if x is not None}:
+        if arrays := {name: _dense(x) for name, x in content.items() if x is not None}:
             paths.append(folder / f"{stem}.{format}")
             notes += _save(paths[-1], arrays)
     return paths, notes
@@ -76,6 +76,10 @@ def _cone_program(step: "Subproblem[Any]") -> dict[str, Any]:
         "offset": inverse[-1]["offset"],
         "scale": step.formulation.scale * (-1 if step.model.sense == "max" else 1),
     }
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if hasattr(value, "toarray") else np.asarray(value)
 
 
 def _save(path: Path, arrays: dict[str, Any]) -> list[str]:

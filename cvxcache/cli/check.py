@@ -51,7 +51,6 @@ def check(
     from cvxcache.checking.outside import answer_of, arguments_for
     from cvxcache.checking.solution import FEASIBILITY, check_with
     from cvxcache.checking.solver import replay
-    from cvxcache.core.sending import apart
     from cvxcache.io.cases import holds_cases
 
     clock = Clock(time_limit)
@@ -69,7 +68,7 @@ def check(
         answer: Any = solution[0] if len(solution) == 1 else solution
         if len(solution) == 1 and split(str(answer)):
             (solver,) = sources.methods([str(answer)]).values()
-            solver, stated = apart(solver, built.stated)
+            solver, stated = built.apart(solver)
             answer = answer_of(solver, stated, arguments_for(solver, built.keys, 0))
 
         def ours() -> Result:

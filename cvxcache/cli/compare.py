@@ -78,13 +78,12 @@ def _row(
     built: "Built", method: Any, engine: str, limit: float, seed: int | None
 ) -> dict[str, Any]:
     from cvxcache.checking.outside import InfeasibleAnswer, arguments_for, solve_with
-    from cvxcache.core.sending import apart
 
     row = dict.fromkeys(("objective", "bound", "gap", "iterations", "seconds"))
     try:
         if callable(method):
             arguments = arguments_for(method, {"time_limit": limit} | built.keys, seed or 0)
-            method, stated = apart(method, built.stated)
+            method, stated = built.apart(method)
             result = solve_with(method, built.model, stated, arguments, seed or 0)
         else:
             if engine == "cvxpy":

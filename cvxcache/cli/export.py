@@ -67,7 +67,8 @@ def _export_own(built: "Built", source: str, folder: Path, format: str, seed: in
             raise InputError(f"{folder}: already holds {name}; choose a new or an empty folder")
     result = solve_shown(built.model, None, Clock(60, from_now=True), seed=seed)
     named = getattr(built.stated, "param_dict", {})
-    paths, notes = export_problem(result, {k: p.value for k, p in named.items()}, folder, format)
+    values = {name: parameter.value for name, parameter in named.items()} | built.parameters
+    paths, notes = export_problem(result, values, folder, format)
     say(f"wrote {', '.join(sorted(path.name for path in paths))} in {folder}")
     say(f"the reference: objective {result.objective:.9g} ({result.status})")
     for note in notes:

@@ -38,13 +38,6 @@ def unpack(packed: bytes) -> Any:
     return pickle.loads(content)
 
 
-def apart(solver: Any, problem: Any) -> tuple[Any, Any]:
-    """Return a solver with its own copy of a problem, for a call in this process."""
-    with suppress(InputError):  # together, since it may know the variables by their global names
-        return unpack(pack("the solver", (solver, problem)))
-    return solver, unpack(pack("the problem", problem))
-
-
 def is_cvxpy(value: Any, kind: str = "Problem") -> bool:
     """Tell whether `value` is of a class that CVXPY exports, without importing CVXPY."""
     return isinstance(value, getattr(sys.modules.get("cvxpy"), kind, ()))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import cvxcache
-from cvxcache.checking.outside import label_of
+from cvxcache.checking.outside import Solver, label_of
 from cvxcache.core import registry
 from cvxcache.core.errors import InputError, suggest, unknown
 from cvxcache.core.problem import Problem
@@ -27,11 +27,23 @@ Scenario: TypeAlias = "Source | Problem | cp.Problem | Callable[..., Any]"
 
 @dataclass(frozen=True)
 class Built:
-    """A model; the same as the user `stated` it, perhaps in CVXPY; and the keys that made it."""
+    """A model, and the keys that made it.
+
+    `stated` is the user's own object, perhaps a CVXPY problem, without the `parameters` set.
+    """
 
     model: Problem
-    stated: Any
     keys: Keys
+    stated: Any
+    parameters: Keys
+
+    def apart(self, solver: Solver) -> tuple[Solver, Any]:
+        """Return a solver with its own copy of the problem, for a call in this process."""
+        try:  # together, since it may know the variables and parameters by their global names
+            solver, stated = unpack(pack("the solver", (solver, self.stated)))
+        except InputError:
+            stated = unpack(pack("the problem", self.stated))
+        return solver, with_parameters(stated, self.parameters)
 
 
 class Builder:
@@ -53,7 +65,7 @@ class Builder:
 
     def build(self, changes: Keys, seed: int | None = None) -> Built:
         """Return the model with these keys set, and with `seed` wherever one is taken."""
-        made = self._base
+        made, parameters = self._base, {}
         if callable(made):
             given = self._checked(changes, seed)
             changes = {name: p.default for name, p in self.arguments.items()} | given
@@ -68,9 +80,11 @@ class Builder:
         elif isinstance(made, dict):
             made = build_model(_edited(made, changes, seed), self.files)
         elif changes:
-            made = _with_parameters(made, changes)
-        model = cvxcache.from_cvxpy(made, name=self._name) if is_cvxpy(made) else made
-        return Built(model.current(), made, changes)
+            parameters = changes
+        model = with_parameters(unpack(pack("the problem", made)), changes) if parameters else made
+        if is_cvxpy(model):
+            model = cvxcache.from_cvxpy(model, name=self._name)
+        return Built(model.current(), changes, made, parameters)
 
     def _checked(self, changes: Keys, seed: int | None) -> Keys:
         """Return the function's arguments, or say which is unknown or missing."""
@@ -91,14 +105,13 @@ def is_problem(value: Any) -> bool:
     return isinstance(value, Problem) or is_cvxpy(value)
 
 
-def _with_parameters(problem: Any, changes: Keys) -> Any:
-    """Return a copy of a CVXPY problem with its named parameters set."""
-    if isinstance(problem, Problem) or not problem.parameters():
+def with_parameters(problem: Any, changes: Keys) -> Any:
+    """Set the named parameters of a CVXPY problem, and return it."""
+    if changes and (isinstance(problem, Problem) or not problem.parameters()):
         raise InputError(
             f"{next(iter(changes))}: a built model has no keys to set; "
             "give its scenario, or a function that builds it"
         )
-    problem = unpack(pack("the problem", problem))
     for key, value in changes.items():
         if key not in problem.param_dict:
             raise unknown("parameter", key, problem.param_dict)

@@ -118,7 +118,8 @@ class Planner:
             if key not in ("method", "engine")
         }
         arguments = arguments_for(solver, offered, seed or 0)
-        call = self._pack("methods", (solver, model.built.stated, arguments))
+        stated = model.built.stated, model.built.parameters
+        call = self._pack("methods", (solver, stated, arguments))
         settings = {"engine": "own", "seed": seed}
         job = Job(model.packed, settings, self._measure[0], version(), call)
         return job, [settings, solver, arguments]

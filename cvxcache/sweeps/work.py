@@ -14,6 +14,7 @@ from cvxcache.core.fields import freeze
 from cvxcache.core.result import Result
 from cvxcache.core.sending import unpack
 from cvxcache.core.solve import solve
+from cvxcache.sweeps.build import with_parameters
 from cvxcache.sweeps.grid import simple
 from cvxcache.sweeps.store import Record
 from cvxcache.sweeps.table import RESULT_COLUMNS
@@ -78,8 +79,9 @@ def _solved(job: Job) -> Record:
             result = solve(model, **job.settings)
         else:
             solver, stated, arguments = unpack(job.call)
+            given = with_parameters(*stated)
             try:
-                result = solve_with(solver, model, stated, arguments, job.settings["seed"])
+                result = solve_with(solver, model, given, arguments, job.settings["seed"])
             except InfeasibleAnswer as error:
                 refused = {
                     "seed": job.settings["seed"],

@@ -91,6 +91,21 @@ def test_a_typed_problem_is_explained_in_latex_and_by_its_relaxation(cli):
     assert "typed in CVXPY" in cli("explain", "multitier", "--latex").err
 
 
+def test_a_script_with_global_variables_has_its_parameters_set(cli):
+    Path("flat.py").write_text(
+        "import cvxpy as cp\nx, b = cp.Variable(name='x'), cp.Parameter(name='b', value=1.0)\n"
+        "toy = cp.Problem(cp.Maximize(cp.square(x)), [0 <= x, x <= b])\n"
+        "def half(problem):\n    x.value = b.value / 2"
+    )
+    methods = ["--method", "sca,flat.py:half", "--json"]
+    rows = found(cli("sweep", "flat.py", "--vary", "b=2,4", "--workers", 0, *methods))["rows"]
+    assert [row["objective"] for row in rows] == pytest.approx([4, 1, 16, 4])
+    rows = found(cli("compare", "flat.py", "--set", "b=6", *methods))["results"]
+    assert [row["objective"] for row in rows] == pytest.approx([36, 9])
+    assert cli("export", "flat.py", "out", "--set", "b=6").status == 0
+    assert read_arrays("out/parameters.npz")["b"] == 6
+
+
 @pytest.mark.parametrize("source", KINDS)
 def test_own_solvers_are_compared_and_checked(cli, source):
     done = cli("compare", source, "--method", "sca,mine.py:equal,mine.py:greedy", "--json")
