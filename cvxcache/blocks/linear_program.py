@@ -8,8 +8,9 @@ from scipy import sparse
 
 from cvxcache.core.errors import SolverError
 from cvxcache.core.fields import Array
+from cvxcache.core.run import OutOfTime
 
-_INFEASIBLE_STATUS = 2
+_LIMIT_STATUS, _INFEASIBLE_STATUS = 1, 2
 
 
 class Optimum(NamedTuple):
@@ -41,6 +42,8 @@ def maximise_linear(
     )
     if found.status == _INFEASIBLE_STATUS:
         return None
+    if found.status == _LIMIT_STATUS and time_limit < math.inf:
+        raise OutOfTime
     if not found.success:
         raise SolverError(f"a linear program failed: {found.message}")
     prices = np.empty(limits.size)

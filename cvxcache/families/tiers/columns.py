@@ -24,7 +24,8 @@ from cvxcache.families.tiers.responses import Responses
 
 _GROUPS = 100
 """Files of similar popularity are mixed as one, in this many groups and more for each row."""
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_SLOW_ROUNDS = 60, 16
+"""With hundreds of rows, a round is slow."""
 _SETTLED_GAP = 2e-6
 """The relative distance between the best mixture and the bound at which the rounds end."""
 
@@ -61,16 +62,17 @@ class Columns:
         for seed in (model.start()["placement"], *seeds):
             self._add(seed, np.arange(self._count))
 
-        self.prices: Array = np.zeros(tiers)
         self._weights: Array = np.zeros(0)
-        self.bound, centre = np.inf, None
-        for _ in range(_MOST_ROUNDS):
+        centre = self._guess(seed)
+        self.prices, (self.bound, placement) = centre[:tiers], self._dual(centre, run)
+        self._add(placement, np.arange(self._count))
+        for _ in range(_MOST_ROUNDS if self._limits.size < _GROUPS else _MOST_SLOW_ROUNDS):
             run.check_time()
             mixed, duals, worth = self._mix(run)
             if self.bound - mixed <= _SETTLED_GAP * abs(mixed):
                 break
-            # Prices half way to the best so far calm the swings of the first rounds.
-            for trial in [duals] if centre is None else [(centre + duals) / 2, duals]:
+            # Prices near the best so far calm the swings of the first rounds.
+            for trial in ((centre + duals) / 2, duals):
                 value, placement = self._dual(trial, run)
                 if value < self.bound:
                     self.bound, self.prices, centre = value, trial[:tiers], trial
@@ -99,6 +101,17 @@ class Columns:
             pick = np.searchsorted(ends, self._group + (spread + rng.random()) % 1)
             pick = np.tile(np.clip(pick, first, last - 1), shape[0])
             yield np.asarray(table[np.arange(pick.size), pick]).reshape(shape)
+
+    def _guess(self, placement: Array) -> Array:
+        """Return duals that price only the capacities, each at its stored files' median slope."""
+        model, room = self._model, self._upper - self._lower
+        popularity = self._lower + room * (1 - self._lower.sum()) / (room.sum() or 1.0)
+        prices, weights = np.zeros(self._limits.size), model.region.weight_table
+        for m, slopes in enumerate(popularity * model.success.gradient(placement) / weights):
+            order = np.argsort(-slopes)
+            taken = np.cumsum((weights[m] * np.maximum(placement[m], 1e-3))[order])
+            prices[m] = max(slopes[order[np.searchsorted(taken[:-1], taken[-1] / 2)]], 0)
+        return np.append(prices, popularity)
 
     def _add(self, placement: Array, groups: Array) -> None:
         """Make a column of each of these groups' part of a placement."""
@@ -143,7 +156,7 @@ class Columns:
             np.concatenate([self._limits, np.ones(self._count), np.zeros(unsure.size)]),
             np.concatenate([self._equal, np.ones(self._count, bool), np.zeros(unsure.size, bool)]),
             box,
-            run.remaining + 0.1,
+            run.remaining,
         )
         if found is None:
             raise SolverError("the constraints leave too little room to price them")

@@ -26,6 +26,8 @@ Polish = Callable[[Any, Run, Point], Point]
 """Climbs from a start within the whole region, and sets the run's status."""
 
 _PRICED_STARTS, _RANDOM_STARTS = 4, 8
+_SMALL_PLACEMENT = 600
+"""With more entries than this, random starts are slow and end behind the priced ones."""
 
 
 def climb(model: TierProblem, run: Run, start: Point) -> Point:
@@ -40,7 +42,7 @@ def climb(model: TierProblem, run: Run, start: Point) -> Point:
             return Step(found.point, np.inf)
         promised = improvement("max", found.objective, model.objective(point))
         size = line_search(run, point, found.point, k)
-        closed = gap(run, point) <= CLOSED_GAP / 10
+        closed = gap(run, point) <= CLOSED_GAP / 2
         return Step(blend(point, found.point, size), 0.0 if closed else promised)
 
     return iterate(run, update, start, max_iterations=100, tolerance=1e-7, phase="all tiers")
@@ -83,14 +85,15 @@ def narrowed(model: TierProblem, run: Run, added: Added, polish: Polish = climb)
 
 def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) -> Point:
     """Polish until the gap is closed. The model lacks any constraint that is not linear."""
-    drawn = (model.start(run.rng) for _ in range(_RANDOM_STARTS))
+    size = model.cache.size * model.popularity.size
+    drawn = (model.start(run.rng) for _ in range(_RANDOM_STARTS * (size <= _SMALL_PLACEMENT)))
     with delegated(run, model) as inner:
         inner.bound, status = run.bound, run.status
         for number, start in enumerate(chain(starts, drawn)):
             if number >= len(starts) and inner.best and gap(inner, inner.best[1]) <= LOOSE_GAP:
                 break
             before = inner.best
-            if inner.offer(start)[1] and gap(inner, start) <= CLOSED_GAP / 10:
+            if inner.offer(start)[1] and gap(inner, start) <= CLOSED_GAP / 2:
                 status = "converged"
                 break
             point = polish(model, inner, start)

@@ -92,14 +92,14 @@ class Polish:
         reach = np.maximum(self._reach, 1e-3)
         for _ in range(_LINEAR_STEPS):
             run.check_time()
-            trial, promised = self._linear.maximise(here, reach, 0.0, run.remaining + 0.1)
+            trial, promised = self._linear.maximise(here, reach, 0.0, run.remaining)
             if promised - value <= 1e-8 * value:
                 break
             reached = model.objective({"placement": trial})
             if reached - value < (promised - value) / 2:  # correct for the bend of the kinks
                 linear = success(here) + np.sum(success.gradient(here) * (trial - here), axis=0)
                 trial, _ = self._linear.maximise(
-                    here, reach, success(trial) - linear, run.remaining + 0.1
+                    here, reach, success(trial) - linear, run.remaining
                 )
                 reached = model.objective({"placement": trial})
             move = trial - here
