@@ -115,8 +115,6 @@ def test_the_simulated_network_delivers_the_worst_case():
 
 @pytest.mark.parametrize("options", [{}, {"fill": False}])
 def test_splitting_on_counts_narrows_the_gap_and_keeps_every_good_point(options):
-    from cvxcache.families.tiers.robust.bound import Cover
-
     problem = cc.Robust(
         popularity=np.arange(1, 9) ** -0.2,
         density=[1e-6, 3e-4, 2e-6],

@@ -9,6 +9,10 @@ from scipy.optimize import minimize
 
 import cvxcache as cc
 from cvxcache.blocks import zipf
+from cvxcache.core.run import Run
+from cvxcache.families.tiers.baselines import most_popular
+from cvxcache.families.tiers.narrowed import narrow
+from cvxcache.families.tiers.working_set import WorkingSet
 from cvxcache.prototype.extraction import extract
 
 COST = np.random.default_rng(0).random((2, 12))
@@ -88,11 +92,6 @@ def test_robust_is_priced_too(small_tiers, name):
 
 
 def test_the_working_set_finds_the_whole_programs_maximiser():
-    from cvxcache.core.run import Run
-    from cvxcache.families.tiers.baselines import most_popular
-    from cvxcache.families.tiers.narrowed import narrow
-    from cvxcache.families.tiers.working_set import WorkingSet
-
     model = replace(cc.load("multitier"), popularity=zipf(0.9, 60), cache=[8, 6, 4])
     added = {"odd": lambda v: cp.sum(v["placement"][:, ::2]) <= 9}
     whole = model.within(narrow(model.region, extract(added, model.start())))

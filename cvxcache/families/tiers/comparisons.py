@@ -58,6 +58,17 @@ def draw_options(rng: np.random.Generator, model: TierProblem) -> dict[str, Any]
     return {"sizes": sizes, "sized": sized, "cache": cache, "fill": bool(rng.random() < 0.5)}
 
 
+def with_sizes(plain: Comparison) -> Comparison:
+    """Return a comparison on models with `draw_options`. Its `draw` takes `options=True`."""
+    draw: Any = plain.draw
+    return replace(
+        plain,
+        name=plain.name.replace("/", "/sized-"),
+        summary=f"as {plain.name}, for files of unequal `sizes` and with or without `fill`",
+        draw=partial(draw, options=True),
+    )
+
+
 def comparisons() -> list[Comparison]:
     """Return the closed forms of `multitier`, which the other tier problems use too."""
     equal_files = [
@@ -100,13 +111,7 @@ def comparisons() -> list[Comparison]:
             violation=lambda i, point: max(_model(i).violations(point).values()),
         ),
     ]
-    sized = replace(
-        equal_files[-1],
-        name="multitier/sized-surrogate",
-        summary="as multitier/surrogate, for files of unequal `sizes` and with or without `fill`",
-        draw=partial(_draw_iterate, options=True),
-    )
-    return [*equal_files, sized]
+    return [*equal_files, with_sizes(equal_files[-1])]
 
 
 def _draw_total(rng: np.random.Generator, size: int) -> float:

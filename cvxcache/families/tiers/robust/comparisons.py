@@ -1,14 +1,18 @@
 """Random robust models, and the closed forms beside their CVXPY references."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cvxcache.core.comparison import Comparison, Instance, Reference
 from cvxcache.core.problem import Point
-from cvxcache.families.tiers.comparisons import draw_multitier, draw_options, draw_popularity
+from cvxcache.families.tiers.comparisons import (
+    draw_multitier,
+    draw_options,
+    draw_popularity,
+    with_sizes,
+)
 from cvxcache.families.tiers.robust.closed_form import maximise_block
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.families.tiers.robust.uncertainty import Box
@@ -56,13 +60,7 @@ def comparisons() -> list[Comparison]:
             floor=0.1,
         ),
     ]
-    sized = replace(
-        equal_files[-1],
-        name="robust/sized-block",
-        summary="as robust/block, for files of unequal `sizes` and with or without `fill`",
-        draw=partial(_draw_block, options=True),
-    )
-    return [*equal_files, sized]
+    return [*equal_files, with_sizes(equal_files[-1])]
 
 
 def _draw_box(rng: np.random.Generator, size: int) -> Instance:
