@@ -39,9 +39,12 @@ def stem(source: str) -> str:
 
 
 def is_own_error(error: BaseException) -> bool:
-    """Tell whether an error came through a file that was run here."""
+    """Tell whether an error came through a file that was run here, or reports one that did."""
     frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-    return any(frame.f_globals.get("__name__", "").startswith(_PREFIX) for frame in frames)
+    if any(frame.f_globals.get("__name__", "").startswith(_PREFIX) for frame in frames):
+        return True
+    cause = error.__context__
+    return isinstance(error, InputError) and cause is not None and is_own_error(cause)
 
 
 class Sources:

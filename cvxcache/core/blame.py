@@ -22,8 +22,8 @@ def is_users(file: str) -> bool:
     )
 
 
-def described(error: BaseException) -> str:
-    """Return an error's message, after the last line of the user's code that led to it."""
+def described(error: BaseException, form: str = "{place}: {message}") -> str:
+    """Return an error's message, with the last line of the user's code that led to it."""
     message = error.msg if isinstance(error, SyntaxError) else str(error).strip()
     if not isinstance(error, CvxcacheError):
         message = ": ".join(filter(None, [type(error).__name__, message]))
@@ -34,7 +34,7 @@ def described(error: BaseException) -> str:
         places.append((error.filename or "", error.lineno))
     for file, line in reversed(places):
         if line and is_users(file):
-            return f"{Path(file).name}, line {line}: {message}"
+            return form.format(place=f"{Path(file).name}, line {line}", message=message)
     return message
 
 

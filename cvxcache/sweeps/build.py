@@ -50,10 +50,10 @@ class Builder:
     """Builds the models of one scenario, reading each data file once. `name` is a CVXPY one's."""
 
     def __init__(self, scenario: Scenario, name: str | None = None) -> None:
-        self._base: Any = scenario
-        folder = Path()
+        base: Any = scenario
+        self._base, folder = base, Path()
         if not (is_problem(scenario) or callable(scenario)):
-            self._base, folder = read_scenario(self._base)
+            self._base, folder = read_scenario(base)
         self.files = Files(folder)
         name = name or (label_of(scenario) if callable(scenario) else "problem")
         self._name = f"own {name}" if name in registry.problem_names() else name

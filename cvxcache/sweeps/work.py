@@ -56,7 +56,7 @@ def work(job: Job) -> Record:
 def failure(error: BaseException) -> Record:
     """Return the record of a point that `error` stopped."""
     return {
-        "columns": {"status": "failed", "error": described(error)},
+        "columns": {"status": "failed", "error": described(error, "{message} ({place})")},
         "bad_input": isinstance(error, InputError),
     }
 
