@@ -54,6 +54,13 @@ def test_check_and_baselines_judge_the_floor():
             cc.solve(model, baseline, max_iterations=10)
 
 
+def test_a_simulation_measures_the_rates_that_have_floors(small):
+    result = cc.solve(small(min_cluster_rate=6.5), "sca", max_iterations=15)
+    simulation = cc.simulate(result, samples=50_000, confidence=0.999)
+    rates = [estimate.mean for estimate in simulation.estimates[-2:]]
+    assert simulation.agrees and rates == pytest.approx(result.metrics["cluster_rates"], rel=0.05)
+
+
 def test_whole_caches_and_fresh_channels_keep_the_floor(small):
     options = {"integer": True, "fresh": 2, "restarts": False}
     result = cc.solve(small(min_cluster_rate=6.5), options=options)

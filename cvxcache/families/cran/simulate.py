@@ -18,6 +18,7 @@ def simulate(
 
     A block of symbols in a random case gives the entropy of what the station receives, and of
     what is left once its own cluster's symbols are regressed out. They differ by the information.
+    With floors, each cluster's mean rate is estimated too, at the station that sets it in a case.
     """
     beamformers = point["beamformers"]
     _, clusters, _, streams = beamformers.shape
@@ -29,7 +30,8 @@ def simulate(
     def gaussian(*shape: int) -> Array:
         return np.asarray(rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(complex)[..., 0])
 
-    for block, case in enumerate(rng.choice(len(beamformers), blocks, p=problem.cases.weight)):
+    drawn = rng.choice(len(beamformers), blocks, p=problem.cases.weight)
+    for block, case in enumerate(drawn):
         symbols = gaussian(clusters, streams, length)
         sent = np.sum(beamformers[case] @ symbols, axis=0)
         received = problem.channels[problem.cases.sample[case]] @ sent
@@ -39,12 +41,22 @@ def simulate(
         basis = np.linalg.qr(adjoint(symbols))[0][problem.cluster_of]
         left = received - received @ basis @ adjoint(basis)
         measured[block] = BITS * (_entropy(received, length) - _entropy(left, length - streams))
-    predicted = BITS * problem.cases.weight @ problem.information(beamformers)
+    information = BITS * problem.information(beamformers)
+    predicted = problem.cases.weight @ information
+    names = [f"information at station {k + 1}" for k in range(stations)]
+    if problem.min_cluster_rate is not None:
+        missing = (1 - point["cache"] / problem.capacity).ravel()[problem.slots[drawn]]
+        limits = np.where(missing > 0, information[drawn] / np.maximum(missing, 1e-100), np.inf)
+        setting = np.where(problem.membership, limits[..., None], np.inf).argmin(axis=1)
+        rates = np.take_along_axis(measured, setting, 1) / np.take_along_axis(missing, setting, 1)
+        measured = np.hstack([measured, rates])
+        predicted = np.append(predicted, problem.cluster_rates(point))
+        names += [f"rate of {label}" for label in problem.cluster_labels]
     errors = measured.std(axis=0, ddof=1) / np.sqrt(blocks)
     margins = special.stdtrit(blocks - 1, (1 + confidence) / 2) * errors
     return [
         Estimate(
-            name=f"information at station {k + 1}, bit/s/Hz",
+            name=f"{names[k]}, bit/s/Hz",
             mean=float(mean),
             low=float(mean - margin),
             high=float(mean + margin),

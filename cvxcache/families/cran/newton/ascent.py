@@ -11,7 +11,7 @@ from cvxcache.core.problem import Point
 from cvxcache.families.cran.backhaul import BITS, Backhaul, slowest
 from cvxcache.families.cran.newton.batch import Batch, case_runs
 from cvxcache.families.cran.newton.caches import CacheModel
-from cvxcache.families.cran.newton.floors import Floors
+from cvxcache.families.cran.newton.floors import MARGIN, Floors
 from cvxcache.families.cran.newton.workers import Each
 
 BARRIER_DECAY = 0.85
@@ -53,7 +53,7 @@ class Ascent:
 
     def __call__(self, point: Point, k: int) -> Step:
         barrier = self.barrier = max(self.barrier * BARRIER_DECAY, 1e-10)
-        self.floors.begin(self.rates, barrier)
+        self.floors.begin(self.rates, barrier, MARGIN + barrier / 3)
         missing, before = self.missing(self.cache), self._merit(self.case_rates)
         steps = 8 if k == 1 else 3  # the prices start cold
         least = barrier * (self.rates < self.floors.floors) if self.steered else None
@@ -69,11 +69,6 @@ class Ascent:
                 rates = self._attempt(self.cache, reprice=True)
         else:
             rates = self._attempt(self.cache, reprice=False)
-        if self.steered and self._merit(rates) < before:  # the weights hold only near the iterate
-            kept = self.gaining(self.case_rates, rates)
-            rates = np.where(kept[:, None], rates, self.case_rates)
-            for batch in self.batches:
-                batch.refuse(~kept[batch.cases])
         self.wait -= 1
         beamformers = np.empty(point["beamformers"].shape, complex)
         for batch in self.batches:
@@ -111,10 +106,10 @@ class Ascent:
     def steer(self, cache: Array) -> Array:
         """Move the weights to where the priced models meet the floors; return the merit's bends."""
         weight, floors = self.problem.cases.weight, self.floors
-        rates = sum(weight[batch.cases] @ batch.prices.rates for batch in self.batches)
+        rates = weight @ self._rates(cache, [batch.predicted() for batch in self.batches])
         responses = self.each(lambda batch: batch.prices.response(), self.batches)
         response = np.tensordot(weight, np.concatenate(responses), 1)
-        floors.reweigh(rates * floors.weights.mean() / floors.weights, response)
+        floors.reweigh(rates, response)
         self.price(cache)
         return floors.curvature(response)
 
@@ -149,7 +144,15 @@ class Ascent:
                 self.steer(cache)
         missing = self.missing(cache)
         self.each(lambda batch: batch.attempt(missing, self.barrier), self.batches)
-        return self._rates(cache, [batch.reached for batch in self.batches])
+        rates = self._rates(cache, [batch.reached for batch in self.batches])
+        if self.steered:  # the weights hold only near the iterate, so the merit has the last word
+            held = self._rates(cache, [batch.information for batch in self.batches])
+            if self._merit(rates) < self._merit(held):
+                kept = self.gaining(held, rates)
+                rates = np.where(kept[:, None], rates, held)
+                for batch in self.batches:
+                    batch.refuse(~kept[batch.cases])
+        return rates
 
     def _rates(self, cache: Array, information: list[Array]) -> Array:
         lacking = np.maximum(1 - cache / self.problem.capacity, 0).ravel()

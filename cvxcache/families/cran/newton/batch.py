@@ -74,6 +74,11 @@ class Batch:
         levels = self.model.information
         self.prices.refine(levels, self.coupling, missing[self.slots], barrier, steps)
 
+    def predicted(self) -> Array:
+        """Return the information that the model expects after its step at the present prices."""
+        change = (self.coupling @ self.prices.multipliers[..., None])[..., 0]
+        return np.asarray(self.model.information + change)
+
     def attempt(self, missing: Array, barrier: float) -> None:
         """Try the step, then one corrected for what it missed, and hold each case's best."""
         missing, levels = missing[self.slots], self.model.information

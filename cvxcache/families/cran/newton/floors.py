@@ -21,12 +21,16 @@ class Floors:
     that is more, where w is the weight at its beginning. That slope is the next weight.
     """
 
+    cautious = False
+    """Shorten the steps when they turn back. Over the kinks of a fixed model, they can cycle."""
+
     def __init__(self, floors: Array, weights: Array | None = None) -> None:
         self.floors, self.bound = floors, floors > 0
         self.weights = np.ones(floors.size) if weights is None else weights
-        self.begin(floors, 1.0)
+        self.step, self.reach = np.zeros(floors.size), LONGEST_STEP
+        self.begin(floors, 1.0, MARGIN)
 
-    def begin(self, rates: Array, barrier: float, margin: float = MARGIN) -> None:
+    def begin(self, rates: Array, barrier: float, margin: float) -> None:
         """Centre the merit on the present weights. It stiffens as the `barrier` falls.
 
         Floors that the `rates` are far from are lowered together, to a little above them.
@@ -73,7 +77,10 @@ class Floors:
         root = cholesky(system)
         step = np.zeros(logs.size)
         step[bound] = nnls(root, solve_triangular(root, wanted, trans=1))[0] - logs[bound]
-        self.weights = np.exp(logs + step / max(np.ptp(step) / LONGEST_STEP, abs(step).max(), 1))
+        turned = self.cautious and step @ self.step < 0
+        self.reach = float(np.clip(self.reach * (0.5 if turned else 1.3), 1e-3, LONGEST_STEP))
+        self.step = step / max(np.ptp(step) / self.reach, abs(step).max(), 1)
+        self.weights = np.exp(logs + self.step)
 
     def curvature(self, response: Array) -> Array:
         """Return how the merit bends in each weighted rate, once the weights have answered."""

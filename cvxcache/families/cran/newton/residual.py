@@ -22,6 +22,7 @@ def stationarity(problem: Backhaul, point: Point, tick: Callable[[], None] = lam
     start = problem.nearest_cache(point["cache"])
     with workers(problem, tick) as each:
         ascent = Ascent(problem, {**point, "cache": start}, free=True, barrier=0.0, each=each)
+        ascent.floors.cautious = True
         _settle(ascent)
         cache, penalty, length, most = start, 0.0, 1.0, 0.0
         for ascent.barrier in np.geomspace(1e-3, 1e-9, 10).tolist():
@@ -67,10 +68,9 @@ def _predicted(ascent: Ascent, cache: Array) -> float:
     _steered(ascent, cache)
     missing, total = ascent.missing(cache), 0.0
     for batch in ascent.batches:
-        multipliers = batch.prices.multipliers
-        change = (batch.coupling @ multipliers[..., None])[..., 0]
-        rates = batch.sum_rates(batch.model.information + change, missing[batch.slots])
-        values = rates - np.sum(multipliers * change, axis=1) / 2
+        reached = batch.predicted()
+        effort = np.sum(batch.prices.multipliers * (reached - batch.model.information), axis=1)
+        values = batch.sum_rates(reached, missing[batch.slots]) - effort / 2
         total += float(ascent.problem.cases.weight[batch.cases] @ values)
     floors = ascent.floors
     return float(total * floors.weights.mean() - (floors.weights - 1) @ floors.floors)
