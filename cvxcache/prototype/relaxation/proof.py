@@ -13,6 +13,7 @@ import numpy as np
 
 from cvxcache.core.fields import Array
 from cvxcache.prototype.relaxation.certificate import CLOSE, Certifier
+from cvxcache.prototype.relaxation.first_order import is_large, roughly
 from cvxcache.prototype.relaxation.lifting import Frame, Scaled
 from cvxcache.prototype.relaxation.ranges import narrowed
 from cvxcache.prototype.relaxation.relaxed import Relaxed
@@ -24,7 +25,7 @@ _SLACK = 1e-6
 """A cutoff lies this far beyond a known point, so that the ranges keep an interior."""
 _NARROWEST = 1e-4
 """Tightening leaves a range at least this share of its entry's size, for the same reason."""
-_PROGRESS = 0.9
+_PROGRESS, _ROUGHLY = 0.9, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,8 @@ class Prover:
         for _ in range(rounds):
             relaxed, before = self.relaxed(), self.program
             entries = np.flatnonzero(relaxed.ranged & (before.low < before.high))
+            if not len(entries) or is_large(relaxed.scaled.conic):
+                return
             scaled = relaxed.below(self.cutoff)
             low, high = relaxed.limits(before)
             for k in entries[np.isin(entries, scaled.columns)][:most_entries]:
@@ -129,7 +132,10 @@ class Prover:
     def _solve(self, conic: Conic) -> Answer:
         if not len(conic.cost):
             return Answer("Solved", conic.cost, 0 * conic.offset)
-        return conic.solve(self.solver, self.deadline - perf_counter())
+        seconds = self.deadline - perf_counter()
+        if self.solver is None and is_large(conic):
+            return roughly(conic, seconds)
+        return conic.solve(self.solver, seconds)
 
     def _attempt(self, relaxed: Relaxed) -> tuple[Proof, bool]:
         scaled, program, cutoff = relaxed.scaled, relaxed.program, self.cutoff
@@ -145,8 +151,8 @@ class Prover:
             reason = relaxed.obstacle() or "the relaxation is unbounded"
             return Proof(relaxed, least, reason=reason), True
         value = scaled.offset + scaled.unit * float(scaled.conic.cost @ answer.u)
-        if answer.solved:
-            cutoff = min(cutoff, value + 0.1 * scaled.unit)
+        if answer.solved or cutoff == math.inf:
+            cutoff = min(cutoff, value + 0.1 * max(scaled.unit, abs(value - scaled.offset)))
             program = narrowed(program, cutoff)
         judge = _certifier(scaled, *relaxed.limits(program))
         bound = scaled.offset + scaled.unit * judge.floor(answer, self._solve)
@@ -154,7 +160,8 @@ class Prover:
         if bound == -math.inf:
             reason = relaxed.obstacle() or _blocked(relaxed, judge.blocker(answer), answer)
         size = max(abs(value), 1e-2 * scaled.unit)
-        close = answer.solved and value - bound <= 10 * CLOSE * size and scaled.unit <= 1e3 * size
+        near = _ROUGHLY if is_large(scaled.conic) else 10 * CLOSE
+        close = answer.solved and value - bound <= near * size and scaled.unit <= 1e3 * size
         return Proof(relaxed, bound, scaled.outward(answer.u), reason), close
 
     def _frame_at(self, relaxed: Relaxed, values: Array) -> Frame:

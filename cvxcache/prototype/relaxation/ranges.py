@@ -1,6 +1,6 @@
 """What a relaxation must know first: each term's range, and on which sides it must be held."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -14,17 +14,37 @@ from cvxcache.prototype.symbolic.program import Condition, Node, Program
 _MARGIN = 1e-12
 
 
-def narrowed(program: Program, cutoff: float = inf, floor: float = -inf) -> Program:
-    """Return the program with the ranges of its points whose objective is between two values.
+@dataclass(frozen=True)
+class Covered(op.Power):
+    """A square that a further condition holds, so that nothing beneath it needs a rule.
+
+    The condition stands for the best choice of the coordinates in `ball`.
+    """
+
+    ball: tuple[int, ...]
+    curvature = 0
+
+
+@np.errstate(all="ignore")
+def narrowed(program: Program, cutoff: float = inf) -> Program:
+    """Return the program with the ranges of its points whose objective is at most `cutoff`.
 
     Ranges that come out empty are not believed, as rounding alone can empty them.
     """
     goal, end = program.rows[np.array([program.objective])], len(program.rows)
-    cuts = [row for row in (goal - cutoff, floor - goal) if np.isfinite(row.constant[0])]
+    cuts, least = [goal - cutoff] if cutoff < inf else [], program.low.copy()
+    for node in program.nodes:
+        if isinstance(node.operation, op.Max):  # it is at least the mean, so |x| is at least 0
+            mean = (node.form.summed(node.widths[0]) / node.widths[0]).compact()
+            ends = mean.interval(program.low, program.high)[0]
+            least[node.out] = np.fmax(least[node.out], ends - _MARGIN * np.abs(ends))
     cut = Condition("cutoff", "<=", slice(end, end + len(cuts)), (len(cuts),))
     low, high = implied_ranges(
         replace(
-            program, rows=Linear.stack([program.rows, *cuts]), conditions=(*program.conditions, cut)
+            program,
+            low=least,
+            rows=Linear.stack([program.rows, *cuts]),
+            conditions=(*program.conditions, cut),
         )
     )
     return replace(program, low=low, high=high) if (low <= high).all() else program
@@ -70,7 +90,7 @@ def wanted(program: Program, *, both_forms: bool) -> Array:
         ):
             part[:] = direction
         falling, rising = np.repeat(sides[:, node.out], sum(node.widths), axis=1)
-        used = np.ones(len(slope), dtype=bool)
+        used = np.full(len(slope), not isinstance(node.operation, Covered))
         if isinstance(node.operation, op.Same):
             used[::2] = both_forms & np.isfinite(high - low)[::2]
         domain = np.zeros(len(slope), dtype=bool)
@@ -87,7 +107,7 @@ def wanted(program: Program, *, both_forms: bool) -> Array:
 def bent(node: Node, sides: Array) -> Array:
     """Return which of a node's entries must be held on a side where they are not convex."""
     falling, rising = sides[:, node.out]
-    if isinstance(node.operation, op.Same):
+    if isinstance(node.operation, op.Same | Covered):
         return np.zeros(len(falling), dtype=bool)
     return {1: rising, -1: falling, 0: falling | rising}[node.operation.curvature]
 
@@ -96,8 +116,9 @@ def beneath(program: Program, entries: Array) -> Array:
     """Return which entries of the tape the marked ones are computed from."""
     marked = np.zeros(program.size, dtype=bool)
     for node in reversed(program.nodes):
-        rows = np.repeat((entries | marked)[node.out], sum(node.widths))
-        marked[node.form.columns[rows[node.form.rows]]] = True
+        if not isinstance(node.operation, Covered):
+            rows = np.repeat((entries | marked)[node.out], sum(node.widths))
+            marked[node.form.columns[rows[node.form.rows]]] = True
     return marked
 
 

@@ -9,7 +9,7 @@ from cvxcache.core.fields import Array
 from cvxcache.prototype.relaxation.envelopes import envelope
 from cvxcache.prototype.relaxation.hulls import HULLS
 from cvxcache.prototype.relaxation.lifting import Frame, Lifting, Scaled, Span
-from cvxcache.prototype.relaxation.ranges import argument_ranges, beneath, bent, wanted
+from cvxcache.prototype.relaxation.ranges import Covered, argument_ranges, beneath, bent, wanted
 from cvxcache.prototype.relaxation.semidefinite import Shor, groups, quadratic
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.atoms import Unsupported
@@ -17,7 +17,7 @@ from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.program import Node, Program
 
-LIFTED = "semidefinite lifting"
+LIFTED, COVERED = "semidefinite lifting", "Cauchy-Schwarz"
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,9 @@ class Relaxed:
         falling, rising = self._sides[:, node.out]
         if not (used := falling | rising).any():
             return
+        if isinstance(f, Covered):
+            self.uses.append(Use(node, np.flatnonzero(used), COVERED))
+            return
         rows = s.span(node.form, argument_ranges(program, node))
         outputs = s.span(Linear.at(np.arange(node.out.start, node.out.stop)))
         places = node.split(np.arange(len(rows)))
@@ -151,7 +154,9 @@ class Relaxed:
                 self.uses.append(Use(node, np.flatnonzero(kept), ""))
         if lifted.any():
             self._shor.hold(f, *parts(lifted))
-            self.ranged[node.out] |= lifted & falling & (not whole)
+            self.ranged[node.out] |= (
+                lifted & falling & (not whole) & (outputs.low < outputs.high * (1 - 1e-9))
+            )
             self.uses.append(Use(node, np.flatnonzero(lifted), LIFTED))
         planar = np.zeros(program.size)
         planar[: program.layout.size] = self._shor.planar

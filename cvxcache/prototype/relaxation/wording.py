@@ -4,12 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from cvxcache.prototype.relaxation.relaxed import LIFTED, Relaxed
+from cvxcache.prototype.relaxation.relaxed import COVERED, LIFTED, Relaxed
 from cvxcache.prototype.symbolic.formulas import brief
 
 _MOST_LINES = 12
 _HOW = {
     LIFTED: "each product of two entries becomes an entry of X, and X = x xᴴ becomes X ⪰ x xᴴ",
+    COVERED: "|g(θ)ᵀw|² is at most R·‖g(θ)‖², where a constraint keeps ‖w‖² ≤ R",
     "McCormick envelope": "a·b is held by the four planes that the ranges of a and b give",
     "secant": "a curve is replaced by its chord over the range of its argument",
 }

@@ -11,6 +11,7 @@ from cvxcache.prototype.relaxation.logarithms import Logarithmic, in_logarithms
 from cvxcache.prototype.relaxation.proof import Proof, Prover
 from cvxcache.prototype.relaxation.ranges import bent, narrowed, wanted
 from cvxcache.prototype.relaxation.recovery import Moments, candidates
+from cvxcache.prototype.relaxation.restating import Restated, eliminated, squared
 from cvxcache.prototype.relaxation.semidefinite import groups, quadratic
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.formulas import brief
@@ -18,6 +19,9 @@ from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.typed.statement import Statement
 
 Kind = Literal["semidefinite", "envelopes", "box"]
+
+_BESIDE_ENVELOPES = 24
+"""Where other terms need envelopes anyway, a matrix beyond this order is not worth its cost."""
 
 
 def prover_of(
@@ -32,8 +36,7 @@ def prover_of(
 
     `largest` is the order of one matrix that would cost as much as all of them.
     """
-    program = narrowed(problem.program)
-    if kind == "box" and not program.layout.whole.any():
+    if kind == "box" and not problem.program.layout.whole.any():
         raise InputError(
             "kind: 'box' relaxes boolean and integer variables, and there are none; "
             "choose 'envelopes' or 'semidefinite'"
@@ -45,8 +48,9 @@ def prover_of(
         and (logs := in_logarithms(problem.program))
     ):
         return Logarithmic(state, *logs, deadline=deadline)
-    lift = False
     if kind == "semidefinite" or (kind is None and not problem.convex):
+        restated, length = squared(eliminated(problem.program))
+        program = narrowed(restated)
         sides = wanted(program, both_forms=False)
         members = groups(program, sides)[0]
         others = [(node, bent(node, sides) & ~quadratic(program, node)) for node in program.nodes]
@@ -63,9 +67,12 @@ def prover_of(
             if not isinstance(node.operation, op.Product)
         )
         order = float(np.linalg.norm([len(x) for x in members], 6)) if members else math.inf
-        limit = largest / 2 if terms else largest  # beside envelopes, a matrix gains less
-        lift = kind is not None or (bool(members) and order <= limit and (squares or not terms))
-    return Prover(state, lift=lift, convex=problem.convex, deadline=deadline)
+        limit = min(largest, _BESIDE_ENVELOPES) if terms else largest
+        if kind is not None or (members and order <= limit and (squares or not terms)):
+            if restated is problem.program:
+                return Prover(state, lift=True, convex=False, deadline=deadline)
+            return Restated(state, restated, length, deadline=deadline)
+    return Prover(state, lift=False, convex=problem.convex, deadline=deadline)
 
 
 def moments_of(proof: Proof) -> list[Moments]:

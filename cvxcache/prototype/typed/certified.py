@@ -29,7 +29,7 @@ CLOSED = 1e-5
 
 _SHARE = 0.25
 """The part of the time left that one step toward a bound may take."""
-_LARGEST_MATRIX, _MOST_COEFFICIENTS = 42, 100_000
+_LARGEST_MATRIX, _MOST_COEFFICIENTS = 66, 100_000
 """What `best` affords: the order of a lifted matrix, and the size of the problem."""
 _RELAXED_STARTS, _DRAWS = 3, 30
 _GLOBAL_STARTS, _GLOBAL_SECONDS = 6, 60.0
