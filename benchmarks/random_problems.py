@@ -31,7 +31,7 @@ def case(seed: int) -> Case:
 
 
 def densely(f: Callable[[np.ndarray], np.ndarray], dimensions: int) -> float:
-    """Return the greatest value on the unit cube: a grid, then finer ones around its best points."""
+    """Return the greatest value on the unit cube: by a grid, and finer ones at its best points."""
     side = {1: 2001, 2: 161, 3: 31}[dimensions]
 
     def grid(count: int) -> np.ndarray:
