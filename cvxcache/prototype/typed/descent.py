@@ -58,6 +58,7 @@ class Descent:
         self.state, self.blocks = state, blocks
         self.soft = soft_rows(state.program) if soft is None else soft
         self.weights, self._phase = first_prices(state, self.soft), ""
+        self._curved = not state.program.affine[state.program.objective + 1 :].all()
         self._before, self._streak, self._tolerance = state.x, 0, 0.0
 
     def descend(self, phase: str, tolerance: float, limit: int = 500) -> State:
@@ -87,7 +88,8 @@ class Descent:
                 move = self.stepper.move(Model(self.state, free=free, weights=self.weights))
                 found = self._shortened(move, free)
             self.state = found
-            prices = np.maximum(prices, np.abs(move.model.prices(move.answer)))
+            if self._curved:
+                prices = np.maximum(prices, np.abs(move.model.prices(move.answer)))
         residual = (self._merit(before) - self._merit(self.state)) / self.state.yardstick
         self._before, self._streak = before.x, self._streak + 1
         if residual <= self._tolerance and ahead is not None:  # only a plain step can tell
@@ -96,7 +98,7 @@ class Descent:
             residual = self._reprice(self.weights, prices, residual)
             if k % _REPAIR_EVERY == 0:
                 self._feasible()
-        if self._soften(prices):
+        if self._curved and self._soften(prices):
             residual = np.inf
         return Step(self.problem.point(self.state), residual)
 
@@ -124,6 +126,7 @@ class Descent:
             ahead = self.state.moved(
                 np.where(scaled, low + (x - low) * growth, x + share * (x - self._before))
             )
+        ahead.scales = self.state.scales  # near enough, and it saves a pass
         return ahead if ahead.defined.all() else None
 
     def _merit(self, state: State) -> float:
