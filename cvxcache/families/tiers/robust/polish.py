@@ -1,6 +1,7 @@
 """The climb from one start: each tier in turn, and all tiers at once where that crawls."""
 
-from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,6 @@ from cvxcache.families.tiers.robust.linearised import Linearised
 from cvxcache.families.tiers.robust.model import Robust
 from cvxcache.prototype.narrowing import CLOSED_GAP
 
-_FIRST_SWEEPS = 1
-"""After so many sweeps over the tiers, they move together."""
 _LINEAR_STEPS = 15
 _HOPELESS_RATIO = 5
 """A climb ends once it trails the best point so far by this many times its last gain."""
@@ -25,48 +24,49 @@ class Polish:
 
     def __init__(self, model: Robust, run: Run) -> None:
         self._model, self._run = model, run
-        self._blocks: list[Callable[[Point], Point]] = []
         # The closed forms do not see rows across files, nor the CVXPY blocks any row.
-        tiers = () if model.region.limits.size else range(model.cache.size)
+        hidden = model.region.has_rows if run.engine == "cvxpy" else model.region.limits.size
+        tiers = range(0 if hidden else model.cache.size)
+        self._blocks = [partial(maximise_block, model, tier=m) for m in tiers]
         if run.engine == "cvxpy":
             from cvxcache.families.tiers.robust.convex import WorstCase
 
             self._joint = WorstCase(model)
-            blocks = [WorstCase(model, tier=m) for m in tiers if not model.region.has_rows]
-            self._blocks = [lambda point, b=b: run.solve(b, point).point for b in blocks]  # type: ignore[misc]
+            self._blocks = [partial(self._solved, WorstCase(model, tier=m)) for m in tiers]
         else:
             self._linear = Linearised(model)
-            self._blocks = [lambda point, m=m: maximise_block(model, point, m) for m in tiers]  # type: ignore[misc]
 
     def __call__(self, start: Point, phase: str = "") -> Point:
         model, run = self._model, self._run
         together = self._conic_step if run.engine == "cvxpy" else self._linear_steps
         alone = model.cache.size == 1 and bool(self._blocks)
+        jointly = alone or not self._blocks
         self._reach = np.full(start["placement"].shape, 0.05)
 
         def update(point: Point, k: int) -> Step:
+            nonlocal jointly
             if not is_feasible(model, point):
                 return Step(self._restored(point), np.inf)
-            before, jointly = model.objective(point), alone or k > _FIRST_SWEEPS or not self._blocks
-            point = self._ranked(point)
+            before, point = model.objective(point), self._ranked(point)
             if jointly and not alone:
                 point = together(point)
             for block in self._blocks:
                 point = block(point)
-            if gap(run, point) <= CLOSED_GAP / 10:  # no need to wait for the objective to settle
+            if (left := gap(run, point)) <= CLOSED_GAP / 10:  # no need to wait for it to settle
                 return Step(point, 0.0)
             gain = improvement("max", model.objective(point), before)
-            if not jointly and gain <= 1e-6:
-                point, jointly = together(point), True
-                gain = improvement("max", model.objective(point), before)
+            if not jointly:  # sweeps alone go on while they close the gap quickly
+                jointly = gain < left / 2
+                return Step(point, np.inf)
             behind = improvement("max", run.best[0], model.objective(point)) if run.best else 0.0
-            if jointly and behind > _HOPELESS_RATIO * gain:
-                return Step(point, 0.0)
-            return Step(point, gain if jointly else np.inf)
+            return Step(point, 0.0 if behind > _HOPELESS_RATIO * gain else gain)
 
         return iterate(
             run, update, start, max_iterations=100, tolerance=3e-7, monotone=True, phase=phase
         )
+
+    def _solved(self, subproblem: Any, point: Point) -> Point:
+        return self._run.solve(subproblem, point).point
 
     def _ranked(self, point: Point) -> Point:
         """Deal the files' columns out again, the best to the most popular, if that is better."""
@@ -78,11 +78,11 @@ class Polish:
 
     def _restored(self, point: Point) -> Point:
         if self._run.engine == "cvxpy":
-            return self._run.solve(self._joint, point).point
+            return self._solved(self._joint, point)
         return {"placement": self._linear.maximise(point["placement"])[0]}
 
     def _conic_step(self, point: Point) -> Point:
-        proposal = self._run.solve(self._joint, point).point
+        proposal = self._solved(self._joint, point)
         return blend(point, proposal, line_search(self._run, point, proposal, 1))
 
     def _linear_steps(self, point: Point) -> Point:
