@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -21,9 +22,36 @@ class InfeasibleAnswer(CvxcacheError):
     """An answer is no solution of the problem, so it has no objective to report."""
 
 
+@dataclass(frozen=True)
+class WithData:
+    """A solver that takes the data of a problem by name, as one that takes the problem first."""
+
+    func: Solver
+    data: Mapping[str, Any]
+
+    def __call__(self, problem: Any, /, **more: Any) -> Any:
+        wanted = inspect.signature(self.func).parameters
+        every = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
+        given = {name: x for name, x in self.data.items() if every or name in wanted}
+        return self.func(**({"problem": problem} if "problem" in wanted else {}) | given | more)
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        rest = [
+            p.replace(kind=p.KEYWORD_ONLY)
+            for p in inspect.signature(self.func).parameters.values()
+            if p.name not in (*self.data, "problem")
+            and p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        ]
+        first = inspect.Parameter("problem", inspect.Parameter.POSITIONAL_ONLY)
+        return inspect.Signature([first, *rest])
+
+
 def label_of(solver: Solver) -> str:
     """Return a function's name, or that of the function under a partial."""
-    return str(getattr(getattr(solver, "func", solver), "__name__", type(solver).__name__))
+    if hasattr(solver, "func"):
+        return label_of(solver.func)
+    return str(getattr(solver, "__name__", type(solver).__name__))
 
 
 def keywords_of(solver: Solver) -> dict[str, inspect.Parameter]:

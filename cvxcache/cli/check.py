@@ -15,6 +15,7 @@ from cvxcache.core.result import Result
 if TYPE_CHECKING:
     from cvxcache.checking.report import Report
     from cvxcache.checking.solution import Check
+    from cvxcache.sweeps.build import Built
 
 
 def check(
@@ -41,44 +42,78 @@ def check(
             metavar="SECONDS", help="For the whole command; by default 60 for that solve."
         ),
     ] = None,
+    method: Annotated[str | None, typer.Option(help="What finds our best, such as global.")] = None,
+    instances: Annotated[
+        int | None, typer.Option(help="Of a draw(rng, size); by default 20.")
+    ] = None,
+    size: Annotated[int | None, typer.Option(help="That of its largest; by default 4.")] = None,
     keys: SetOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Judge a solution computed elsewhere. Exit 1 if it is infeasible or outside the tolerance.
 
     Given exported cases and the folder of another program's answers, judge all of them.
+    Given FILE.py:NAME of a draw(rng, size) and of a solver, judge it on many instances.
     """
-    from cvxcache.checking.outside import answer_of, arguments_for
-    from cvxcache.checking.solution import FEASIBILITY, check_with
-    from cvxcache.checking.solver import replay
+    from cvxcache.checking.solution import FEASIBILITY
+    from cvxcache.checking.solver import check_solver, replay
     from cvxcache.io.cases import holds_cases
 
-    clock = Clock(time_limit)
-    allowed = FEASIBILITY if feasibility is None else feasibility
+    clock, sources = Clock(time_limit), Sources()
+    limits: dict[str, Any] = {
+        "tolerance": tolerance,
+        "feasibility": FEASIBILITY if feasibility is None else feasibility,
+    }
+    answer: Any = solution[0] if len(solution) == 1 else solution
+    if len(solution) == 1 and split(str(answer)):
+        (answer,) = sources.methods([str(answer)]).values()
+    draw = None if keys else sources.draw(scenario)
+    many = draw and callable(answer)
+    if not many and (instances, size) != (None, None):
+        raise InputError("--instances, --size: are for a solver FILE.py:NAME on a draw(rng, size)")
     found: Check | Report
-    if not split(scenario) and holds_cases(scenario):
-        if len(solution) > 1 or keys or not best:
-            raise InputError(f"{scenario}: holds cases; give just the folder of their answers")
-        found = replay(
-            solution[0], scenario, tolerance=tolerance, feasibility=allowed, raises=False
-        )
+    if many and best:
+        settings: dict[str, Any] = {"method": method, "time_limit": time_limit, "raises": False}
+        found = check_solver(answer, draw, instances=instances, size=size, **limits, **settings)
+    elif draw or (not split(scenario) and holds_cases(scenario)):
+        if len(solution) > 1 or keys or method or not best:
+            raise InputError(f"{scenario}: has cases; give just their answers' folder, or a solver")
+        cases = solution[0] if draw else scenario
+        found = replay(answer, cases, subject=draw, raises=False, **limits)
     else:
-        sources = Sources()
         built = sources.load(scenario, keys, clock)
-        answer: Any = solution[0] if len(solution) == 1 else solution
-        if len(solution) == 1 and split(str(answer)):
-            (solver,) = sources.methods([str(answer)]).values()
-            solver, stated = built.apart(solver)
-            answer = answer_of(solver, stated, arguments_for(solver, built.keys, 0))
-
-        def ours() -> Result:
-            limit = Clock(60, from_now=True) if time_limit is None else clock
-            return solve_shown(built.model, None, limit)
-
-        found = check_with(built.model, answer, ours if best else None, tolerance, allowed)
+        found = _check_one(built, answer, best, method, clock, **limits)
     if json:
         say_json(found.to_dict())
     else:
         say(found)
     if not found.passed:
         raise typer.Exit(1)
+
+
+def _check_one(
+    built: "Built",
+    answer: Any,
+    best: bool,
+    method: str | None,
+    clock: Clock,
+    tolerance: float | None,
+    feasibility: float,
+) -> "Check":
+    from cvxcache.checking.outside import answer_of, arguments_for
+    from cvxcache.checking.reference import is_provable
+    from cvxcache.checking.solution import check_with
+
+    if callable(answer):
+        solver, stated = built.apart(answer)
+        answer = answer_of(solver, stated, arguments_for(solver, built.keys, 0))
+    proof: float | None = 0
+    if method is None and tolerance is not None and is_provable(built.model):
+        proof = None if clock.limit is None else clock.left / 2
+        clock.reserve(proof or 0)
+
+    def ours() -> Result:
+        limit = Clock(60, from_now=True) if clock.limit is None else clock
+        return solve_shown(built.model, method, limit)
+
+    return check_with(built.model, answer, ours if best else None, tolerance, feasibility, proof)

@@ -82,8 +82,8 @@ def _row(
     row = dict.fromkeys(("objective", "bound", "gap", "iterations", "seconds"))
     try:
         if callable(method):
-            arguments = arguments_for(method, {"time_limit": limit} | built.keys, seed or 0)
             method, stated = built.apart(method)
+            arguments = arguments_for(method, {"time_limit": limit} | built.keys, seed or 0)
             result = solve_with(method, built.model, stated, arguments, seed or 0)
         else:
             if engine == "cvxpy":

@@ -10,7 +10,6 @@ from cvxcache.cli.clock import Clock
 from cvxcache.cli.solve import solve_shown
 from cvxcache.cli.sources import Sources, split
 from cvxcache.cli.terminal import SetOption, say
-from cvxcache.cli.validate import SizeOption
 from cvxcache.core.errors import InputError, unknown
 from cvxcache.core.storage import check_writable
 
@@ -28,7 +27,10 @@ def export(
     instances: Annotated[
         int | None, typer.Option(help="By default 200 of a subproblem, or 20 of a problem.")
     ] = None,
-    size: SizeOption = 30,
+    size: Annotated[
+        int | None,
+        typer.Option(help="That of the largest instance: by default 30, or 4 of your own."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Seeds the instances.")] = 0,
     keys: SetOption = None,
 ) -> None:
@@ -38,10 +40,12 @@ def export(
     """
     from cvxcache.checking.solver import export_cases
 
-    given: Any = subject
+    sources = Sources()
+    draw = None if keys else sources.draw(subject)
+    given: Any = draw or subject
     is_file = subject.lower().endswith(".toml") or os.path.isfile(subject)  # noqa: PTH113
-    if is_file or keys or split(subject):
-        built = Sources().load(subject, keys)
+    if not draw and (is_file or keys or split(subject)):
+        built = sources.load(subject, keys)
         given = built.model
         if given.definition is not None:
             if instances not in (None, 1):
@@ -52,7 +56,7 @@ def export(
     first = paths[0].name
     say(f"wrote {' to '.join(dict.fromkeys([first, paths[-1].name]))} in {folder}")
     say(f"save the answer to {first} beside it as {first.replace('case', 'answer')}, and so on")
-    say(f"then run: cvxcache check {folder} {folder}")
+    say(f"then run: cvxcache check {subject if draw else folder} {folder}")
 
 
 def _export_own(built: "Built", source: str, folder: Path, format: str, seed: int) -> None:

@@ -115,6 +115,13 @@ class Sources:
             )
         return names[name]
 
+    def draw(self, source: str) -> Any:
+        """Return the function that a source names if it is a `draw(rng, size)`, or else None."""
+        found = self.scenario(source)
+        every = inspect.signature(found).parameters if callable(found) else {}
+        needed = [name for name, p in every.items() if p.default is p.empty]
+        return found if needed == ["rng", "size"] else None
+
     def methods(self, given: list[str]) -> dict[str, Any]:
         """Return methods by label: a name as it is, and `mine.py:name` as that function."""
         found: dict[str, Any] = {}

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 import cvxcache
-from cvxcache.checking.outside import Solver, label_of
-from cvxcache.core import registry
+from cvxcache.checking.outside import Solver, WithData, label_of
+from cvxcache.core import fields, registry
 from cvxcache.core.errors import InputError, suggest, unknown
 from cvxcache.core.problem import Problem
 from cvxcache.core.sending import is_cvxpy, pack, unpack
@@ -30,15 +32,22 @@ class Built:
     """A model, and the keys that made it.
 
     `stated` is the user's own object, perhaps a CVXPY problem, without the `parameters` set.
+    `data` is what a function returned beside it, for the user's solvers.
     """
 
     model: Problem
     keys: Keys
     stated: Any
     parameters: Keys
+    data: Mapping[str, Any] | None
+
+    def adapted(self, solver: Solver) -> Solver:
+        """Return a solver as a function that takes the problem first."""
+        return solver if self.data is None else WithData(solver, deepcopy(self.data))
 
     def apart(self, solver: Solver) -> tuple[Solver, Any]:
         """Return a solver with its own copy of the problem, for a call in this process."""
+        solver = self.adapted(solver)
         try:  # together, since it may know the variables and parameters by their global names
             solver, stated = unpack(pack("the solver", (solver, self.stated)))
         except InputError:
@@ -65,11 +74,14 @@ class Builder:
 
     def build(self, changes: Keys, seed: int | None = None) -> Built:
         """Return the model with these keys set, and with `seed` wherever one is taken."""
-        made, parameters = self._base, {}
+        made, parameters, data = self._base, {}, None
         if callable(made):
             given = self._checked(changes, seed)
             changes = {name: p.default for name, p in self.arguments.items()} | given
+            changes.pop("rng", None)  # a solver gets a generator of its own
             made = made(**deepcopy(given))
+            if isinstance(made, tuple) and len(made) == 2 and isinstance(made[1], Mapping):
+                made, data = made
             if isinstance(made, Mapping) and "problem" in made:
                 made = build_model(read_scenario(made)[0], self.files)
             elif not is_problem(made):
@@ -84,12 +96,17 @@ class Builder:
         model = with_parameters(unpack(pack("the problem", made)), changes) if parameters else made
         if is_cvxpy(model):
             model = cvxcache.from_cvxpy(model, name=self._name)
-        return Built(model.current(), changes, made, parameters)
+        return Built(model.current(), changes, made, parameters, data)
 
     def _checked(self, changes: Keys, seed: int | None) -> Keys:
         """Return the function's arguments, or say which is unknown or missing."""
         takes_seed = seed is not None and (self._open or "seed" in self.arguments)
         given = ({"seed": seed} if takes_seed else {}) | changes
+        rng = self.arguments.get("rng")
+        if rng is not None and rng.default is rng.empty and "rng" not in given:
+            seed = fields.integer("seed", given.get("seed", seed or 0))
+            given = {k: x for k, x in given.items() if k != "seed" or k in self.arguments}
+            given["rng"] = np.random.default_rng(seed)
         for key in given:
             if key not in self.arguments and not self._open:
                 remedy = suggest(key, self.arguments)

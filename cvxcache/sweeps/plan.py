@@ -73,6 +73,7 @@ class Planner:
             given = {key: value for key, value in given.items() if value is not None}
             asked |= {key.removeprefix(_OPTION) for key in given if key.startswith(_OPTION)}
             if callable(method):
+                method = model.built.adapted(method)
                 accepted |= set(keywords_of(method))
                 jobs = [self._own_job(model, method, given, cell.seed)]
             elif isinstance(method, str) and method in model.methods:

@@ -106,6 +106,39 @@ def test_a_script_with_global_variables_has_its_parameters_set(cli):
     assert read_arrays("out/parameters.npz")["b"] == 6
 
 
+DRAWS = """\
+import cvxpy as cp
+import numpy as np
+
+def draw(rng, size):
+    x, worth = cp.Variable(size, name="x", nonneg=True), rng.uniform(1, 2, size)
+    return cp.Problem(cp.Maximize(worth @ x), [cp.sum(x) <= 1]), {"worth": worth}
+
+def right(worth):
+    return 1.0 * (worth == worth.max())
+
+def first(worth):
+    return np.eye(len(worth))[0]
+"""
+
+
+def test_a_function_that_draws_gives_many_cases_and_its_data_goes_to_the_solvers(cli):
+    Path("d.py").write_text(DRAWS)
+    assert cli("check", "d.py:draw", "d.py:right", "--instances", 3).status == 0
+    assert cli("check", "d.py:draw", "d.py:first", "--instances", 4, "--size", 9).status == 1
+    assert "check d.py:draw out" in cli("export", "d.py:draw", "out", "--instances", 2).out
+    for k in (1, 2):
+        worth = read_arrays(f"out/case_00{k}.npz")["worth"]
+        np.savez(f"out/answer_00{k}.npz", x=1.0 * (worth == worth.max()))
+    assert cli("check", "d.py:draw", "out").status == 0
+    most = [np.random.default_rng(seed).uniform(1, 2, 5).max() for seed in (0, 1)]
+    one = ["d.py:draw", "--set", "size=5", "--json"]
+    proven = found(cli("check", *one, "d.py:right", "--set", "seed=1", "--tolerance", 1e-4))
+    assert proven["objective"] == pytest.approx(most[1]) and "global optimum" in proven["message"]
+    table = found(cli("sweep", *one, "--seeds", 2, "--method", "d.py:right", "--workers", 0))
+    assert [row["objective"] for row in table["rows"]] == pytest.approx(most)
+
+
 @pytest.mark.parametrize("source", KINDS)
 def test_own_solvers_are_compared_and_checked(cli, source):
     done = cli("compare", source, "--method", "sca,mine.py:equal,mine.py:greedy", "--json")
@@ -198,9 +231,9 @@ def test_a_mistake_that_shows_only_during_the_solve_has_its_line_too(cli):
     Path("mine.py").write_text(
         MINE.replace("np.log(1 + x", "1 // int(x['power'][0] < 1) * np.log(1 + x")
     )
-    for command, status in (("solve", 2), ("compare", 2), ("sweep", 1)):
+    for command in ("solve", "compare", "sweep"):
         done = cli(command, "mine.py:defined", *["--workers", 0] * (command == "sweep"))
-        assert done.status == status and "mine.py, line 17: ZeroDivisionError" in done.err
+        assert done.status == 2 and "mine.py, line 17: ZeroDivisionError" in done.err
 
 
 def test_an_output_never_replaces_the_file_and_a_data_file_never_runs_one(cli):
