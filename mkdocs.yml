@@ -19,7 +19,6 @@ markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
-  - pymdownx.snippets: {check_paths: true}
 
 plugins:
   - search
@@ -47,6 +46,8 @@ nav:
       - formats.md
       - results.md
       - prototyping.md
+      - surrogates.md
+      - verdicts.md
       - extending.md
       - checking.md
       - sweeps.md

@@ -43,6 +43,7 @@ problem = cc.define(
 print(cc.audit(problem))
 result = cc.solve(problem, tolerance=1e-10)
 print(result)
+cc.plot(result, "geographic.png")
 
 
 def known(price):

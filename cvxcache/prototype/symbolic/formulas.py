@@ -17,6 +17,7 @@ _LATEX = {
     "abs": r"\left|{}\right|",
     "Pnorm": r"\left\|{}\right\|",
     "log_det": r"\log\det\left({}\right)",
+    **{name: rf"\{name}\left({{}}\right)" for name in ("log", "exp", "min", "max")},
     "log1p": r"\log\left(1 + {}\right)",
     "Sum": r"\sum\left({}\right)",
     "Prod": r"\prod\left({}\right)",
@@ -64,12 +65,19 @@ class Writer:
             return " + ".join(parts).replace("+ -", "- "), _SUM
         if name == "NegExpression":
             return f"-{self._inside(e.args[0], _PRODUCT)}", _SUM
+        if name == "DivExpression" and type(e.args[0]) is cp.log and _is(e.args[1], np.log(2)):
+            inner = self(e.args[0].args[0])
+            return rf"\log_2\left({inner}\right)" if latex else f"log2({inner})", _TIGHT
+        if name == "DivExpression" and type(e.args[0]) is cp.multiply and _is(e.args[1], np.log(2)):
+            factor, rest = e.args[0].args
+            if type(rest) is cp.log:
+                return self._write(cp.multiply(factor, rest / np.log(2)))
         if name == "DivExpression" and latex:
             return rf"\frac{{{self(e.args[0])}}}{{{self(e.args[1])}}}", _PRODUCT
         if name in ("multiply", "MulExpression", "DivExpression"):
             sign = {"multiply": " * ", "MulExpression": " @ ", "DivExpression": " / "}[name]
             if latex:
-                arrays = name == "multiply" and all(x.size > 1 for x in e.args)
+                arrays = name == "multiply" and not any(map(_is_scalar, e.args))
                 sign = r" \odot " if arrays else r" \, "
             left, right = self._inside(e.args[0], _PRODUCT), self._inside(e.args[1], _TIGHT)
             return left + sign + right, _PRODUCT
@@ -87,6 +95,7 @@ class Writer:
             name, arguments = "sum_squares", e.args[:1]
         inner = ", ".join([*map(self, arguments), *["..."] * (len(e.args) > _MOST_TERMS)])
         if not latex:
+            inner += "" if getattr(e, "axis", None) is None else f", axis={e.axis}"
             return f"{'norm' if name == 'Pnorm' else name.lower()}({inner})", _TIGHT
         if name == "sum_squares":
             return rf"\left\|{inner}\right\|^2", _TIGHT
@@ -116,6 +125,14 @@ def brief(e: Any, most: int = 160) -> str:
     """Return an expression on one line, for a message."""
     text = Writer()(e)
     return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def _is(e: Any, number: float) -> bool:
+    return not e.variables() and not e.parameters() and bool(np.all(e.value == number))
+
+
+def _is_scalar(e: Any) -> bool:
+    return e.size == 1 or type(e).__name__ == "Promote"
 
 
 def _key(e: Any) -> str:

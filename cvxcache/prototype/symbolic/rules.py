@@ -161,6 +161,10 @@ def _tangent_formula(f: op.Operation, side: int) -> tuple[str, str]:
     return {
         op.Log: ("log(a0) + (a - a0) / a0", r"\log a_0 + \frac{a - a_0}{a_0}"),
         op.Exp: ("exp(a0) (1 + a - a0)", r"e^{a_0} (1 + a - a_0)"),
+        op.LogSumExp: (
+            "f(a0) + <softmax(a0), a - a0>",
+            r"f(a_0) + \langle \operatorname{softmax}(a_0), a - a_0 \rangle",
+        ),
         op.Max: ("the entry of a that is greatest at a0", r"a_{k}, \ k = \arg\max_i a_{0,i}"),
         op.Norm: ("Re<a0, a> / |a0|", r"\frac{\operatorname{Re}\langle a_0, a \rangle}{\|a_0\|}"),
         op.LogDet: (
@@ -175,7 +179,7 @@ def _product_formula(f: op.Operation, side: int) -> tuple[str, str]:
     return (
         f"a0 b + b0 a - a0 b0 {sign} (c (a - a0) {sign} (b - b0) / c)^2 / 4, for a balance c > 0",
         rf"a_0 b + b_0 a - a_0 b_0 {sign} "
-        rf"\tfrac14 \left(c (a - a_0) {sign} \tfrac{{b - b_0}}{{c}}\right)^2",
+        rf"\tfrac14 \left(c (a - a_0) {sign} \tfrac{{b - b_0}}{{c}}\right)^2, \quad c > 0",
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from cvxcache.core.fields import Array
 from cvxcache.prototype.symbolic.layout import Layout
 from cvxcache.prototype.symbolic.linear import Linear
-from cvxcache.prototype.symbolic.operations import Operation
+from cvxcache.prototype.symbolic.operations import Max, Operation
 from cvxcache.prototype.symbolic.program import Condition, Node, Program, Relation
 
 
@@ -52,6 +52,9 @@ class Tape:
             columns = self._extend(count)
             ranges = [[x.reshape(count, -1) for x in self.interval(a)] for a in arguments]
             low, high = operation.interval(*zip(*ranges, strict=True))
+            if isinstance(operation, Max):  # it is at least the mean, which shows that |a| ≥ 0
+                width = len(arguments[0]) // count
+                low = np.fmax(low, self.interval(arguments[0].summed(width))[0] / width)
             self._low[columns], self._high[columns] = np.fmax(low, -np.inf), np.fmin(high, np.inf)
             self._owner[columns] = len(self.entries)
             self.entries.append(Entry(operation, arguments, columns, depth, self.source))

@@ -75,7 +75,11 @@ def found_blocks(program: Program) -> list[Block]:
 
 
 def _name(program: Program, own: Array) -> str:
-    shares = {v.name: own[v.span] for v in program.layout if own[v.span].any()}
-    return ", ".join(
-        name if x.all() else f"{x.sum()} entries of {name}" for name, x in shares.items()
-    )
+    names = []
+    for v in program.layout:
+        picks = v.span.start + np.flatnonzero(own[v.span])
+        entries = list(dict.fromkeys(map(program.layout.name_of, [*picks[:2], *picks[-1:]])))
+        if len(picks) > 3:
+            entries.insert(-1, "...")
+        names += [v.name] if own[v.span].all() else entries
+    return ", ".join(names)

@@ -1,6 +1,6 @@
 """What the rules did to a typed problem, in words and formulas."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -83,6 +83,8 @@ def _remarks(problem: Statement, model: Model) -> Iterator[str]:
     else:
         yield "Each term below is replaced by a bound that touches it at the iterate, marked 0."
         yield "Arguments are bounded in turn, and every other term is kept as it is."
+    if any(use.rule.name == "ratio" for use in model.uses):
+        yield "Where a ratio's top is near 0 or below it, a / b is taken as (a + k) / b - k / b."
     if problem.geometric and not problem.convex:
         yield "It is a geometric program, so the methods solve it once, in logarithms, instead."
     if len(problem.blocks) > 1:
@@ -101,44 +103,48 @@ def _remarks(problem: Statement, model: Model) -> Iterator[str]:
 def _items(model: Model, write: Writer) -> tuple[list[Item], int]:
     sources, seen, alike = model.state.program.sources, set(), Counter[Any]()
     items, left_out = [], 0
+    falling = defaultdict[int, set[int]](set)  # by split logarithm, the sides of its divisor's
     for use in model.uses:
         if use.rule.exact and use.rule is not rules.SPLIT:
             continue
         side = 0 if use.rule is rules.SPLIT else use.side
         for index in np.unique(use.node.sources[use.entries]):
             source, kind = sources[index], (use.rule.known_as, side, use.node.operation)
+            if use.rule is rules.SPLIT:
+                falling[id(source)].add(-use.side)
             if (id(source), kind) not in seen:
                 seen.add((id(source), kind))
                 alike[kind] += 1
                 if alike[kind] > _MOST_ALIKE:
                     left_out += 1
                 else:
-                    items.append(_item(use, side, source, write))
+                    items.append(_item(use, side, source, write, side in falling[id(source)]))
     return items, left_out
 
 
-def _item(use: Use, side: int, source: Any, write: Writer) -> Item:
+def _item(use: Use, side: int, source: Any, write: Writer, bottom: bool) -> Item:
     f, latex, term = use.node.operation, write.latex, write(source)
     arguments = list(getattr(source, "args", ()))
     formula = use.rule.formulas(f, side)[latex]
     if isinstance(f, op.Same):
+        parts = _fraction(source)
         formula = ("log(c b + a) - log(b), for log(c + a / b)", r"\log(c b + a) - \log b")[latex]
-        return Item(term, side, use.rule, formula, _letters(write, *_fraction(source)))
+        if parts and parts[0].is_constant():
+            formula = (
+                "log(1 + exp(log(a) - log(b))), convex in b",
+                r"\log(1 + e^{\log a - \log b})",
+            )[latex]
+        return Item(term, side, use.rule, formula, _letters(write, *parts))
     if isinstance(source, cp.log) and (parts := _fraction(source)):
-        b, a = (write(parts[k]) for k in (1, 0))
-        if isinstance(f, op.LogSumExp):
-            term, where = (
-                (r"\log(1 + e^{a})" if latex else "log(1 + exp(a))"),
-                rf"\log \frac{{{a}}}{{{b}}}" if latex else f"log(({a}) / ({b}))",
-            )
-            return Item(term, side, use.rule, formula, {"a": where})
-        return Item(
-            r"\log a" if latex else "log(a), from that difference",
-            side,
-            use.rule,
-            formula,
-            {"a": b if side > 0 else f"{b} + {a}"},
-        )
+        if isinstance(f, op.LogSumExp):  # with the tangent of log b, it is the tangent in b
+            formula = (
+                "log(1 + a / b0) - a (b - b0) / (b0 (a + b0))",
+                r"\log\left(1 + \frac{a}{b_0}\right) - \frac{a (b - b_0)}{b_0 (a + b_0)}",
+            )[latex]
+            return Item(term, side, use.rule, formula, _letters(write, *parts))
+        a, b = map(write, parts)
+        term = r"\log a" if latex else "log(a), in that form"
+        return Item(term, side, use.rule, formula, {"a": b if bottom else f"{b} + {a}"})
     if isinstance(f, op.Power) and type(source).__name__ == "DivExpression":
         return Item(
             r"a^{-1}" if latex else f"1 / a, in {term}",

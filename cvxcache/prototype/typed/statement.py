@@ -20,6 +20,7 @@ from cvxcache.prototype.symbolic.atoms import Unsupported, dense
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
+from cvxcache.prototype.symbolic.operations import Power
 from cvxcache.prototype.symbolic.rules import Rule, adopt, registered_for
 from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.starts import scattered
@@ -225,7 +226,15 @@ class Statement(Lowered):
             self.geometric = polynomial and self.typed.is_dgp()
         for key in ("_usual", "blocks"):
             vars(self).pop(key, None)
-        self.convex = False
+        self.convex, least = False, self.program.ranges[0]
+        self.remarks = tuple(
+            f"as in CVXPY, a power of {node.operation.p:g} keeps its base at or above 0"
+            for node in self.program.nodes
+            if isinstance(node.operation, Power)
+            and node.operation.p % 2 == 1
+            and node.operation.p > 0
+            and (least[node.rows] < 0).any()
+        )
         try:
             somewhere = State(self.program, np.clip(np.zeros(len(box[0])), *box))
             self.convex = Model(
