@@ -80,9 +80,8 @@ EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/[!_]*.py"))
 def test_each_example_without_a_test_of_its_own_runs(folder, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     assert EXAMPLES
-    for name in (
-        name for name in EXAMPLES if not re.search(rf'"{name}(\.py)?"|/{name}\.py', TESTS)
-    ):
+    tested = set(re.findall(r'["/](\w+)(?:\.py|")|(?:import |from |examples\.)(\w+)', TESTS))
+    for name in sorted(set(EXAMPLES).difference(*tested)):
         assert example(name)["__doc__"], f"{name}.py needs a docstring: it opens its page"
 
 
