@@ -115,6 +115,11 @@ def test_rows_too_short_for_their_time_are_no_items(write):
         cc.read_popularity(write("url,time\n" + "/a,1\nnoise\n" * 50))
 
 
+def test_a_date_past_the_last_column_is_not_the_day(write):
+    demand = cc.read_popularity(write("time,url\n10:00:00,/a,2024-03-01\n10:00:01,/a\n"))
+    assert counts(demand) == {"/a": 2}
+
+
 def test_a_url_goes_before_an_id(write):
     demand = cc.read_popularity(write("trace_id,url\n1,/a\n2,/a\n"))
     assert (counts(demand), demand.remarks) == ({"/a": 2}, ("took the items from column 'url'",))

@@ -90,5 +90,5 @@ def find_layout(
         skipped=len(sample.rows) - len(data) - bool(titles),
         values=sample.values,
         dates=sample.columns_of(cells.is_date),
-        example=data[0][1],
+        example=data[0][1][: len(titles) or sample.width],
     )
