@@ -17,6 +17,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point, Problem, violated
+from cvxcache.families.tiers.capacity import checked_capacity, file_weights
 from cvxcache.families.tiers.region import Region
 from cvxcache.families.tiers.success import Success
 
@@ -51,9 +52,9 @@ class TierProblem(Problem):
         )
         if not isinstance(self.fill, bool | np.bool_):
             raise InputError(f"fill: expected True or False, got {self.fill!r}")
-        self._check_capacity(tiers, files)
         fields.freeze(
             self,
+            **checked_capacity(self.cache, self.sizes, self.sized, tiers, files),
             fill=bool(self.fill),
             popularity=popularity,
             density=density,
@@ -91,11 +92,8 @@ class TierProblem(Problem):
     @cached_property
     def region(self) -> Region:
         """The feasible placements."""
-        weights: list[float | Array] = [1.0] * self.cache.size
-        if self.sizes is not None and self.sized is not None:
-            relative = self.sizes / self.sizes.mean()
-            weights = [relative if sized else 1.0 for sized in self.sized]
-        return Region.of(self.popularity.size, tuple(weights), self.stored, self.fill)
+        weights = file_weights(self.sizes, self.sized, self.cache.size)
+        return Region.of(self.popularity.size, weights, self.stored, self.fill)
 
     @property
     def popularity_limits(self) -> tuple[Array, Array]:
@@ -206,19 +204,6 @@ class TierProblem(Problem):
             tier: [tuple(files[n] for n in cache) for cache in caches]
             for tier, caches in zip(self.tier_labels, drawn, strict=True)
         }
-
-    def _check_capacity(self, tiers: int, files: int) -> None:
-        if self.sizes is None:
-            if self.sized is not None:
-                raise InputError("sized: needs the files' sizes; give them, or remove it")
-            cache = fields.array("cache", self.cache, (tiers,), least=0, dtype=int)
-            return fields.freeze(self, cache=cache)
-        sized = [True] * tiers if self.sized is None else self.sized
-        sized = fields.array("sized", sized, (tiers,), dtype=bool)
-        cache = fields.array("cache", self.cache, (tiers,), least=0)
-        fields.array("cache", np.where(sized, 0, cache), (tiers,), dtype=int)
-        sizes = fields.array("sizes", self.sizes, (files,), above=0, least=1e-100, most=1e100)
-        return fields.freeze(self, cache=cache, sizes=sizes, sized=sized)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

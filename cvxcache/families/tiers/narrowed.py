@@ -65,6 +65,8 @@ def narrowed(model: TierProblem, run: Run, added: Added, polish: Polish = climb)
         elif stage.inside is None:
             _require_room(stage, added)
         point = solve_relaxation(run, model.within(stage))
+        if "capacity" in added.without:
+            run.metrics.pop("cache_prices", None)
         # One tier at a time can stall at a limit that binds several.
         stalls = stage.normals.size and gap(run, point) > CLOSED_GAP
         if is_feasible(whole, point) and not stalls:

@@ -62,14 +62,12 @@ class Cover:
         left, right = parent.ends
         middle, excess = (left + right) / 2, parent.bound - enough
         parts = [((left, middle), parent.counts), ((middle, right), parent.counts)]
-        if (
-            right - left < 4 * excess < math.inf and parent.drop < excess / 10
-        ):  # halving has ceased to pay
+        narrow = math.isfinite(excess) and right - left < min(4 * excess, right / 16)
+        if narrow and parent.drop < excess / 10:  # halving has ceased to pay
             # A case's own prices may all be 0, so the others' also tell which tiers matter.
             stakes = np.sum([np.abs(case.prices[: len(self.box)]) for case in self._cases], axis=0)
-            parts = (
-                [((left, right), counts) for counts in parent.split(stakes)] or parts
-            ) * by_count
+            counted = [((left, right), counts) for counts in parent.split(stakes)]
+            parts = (counted or parts) if by_count else []
         if parts:
             self._cases += [Case(self, *part, parent, enough) for part in parts]
             self._cases.remove(parent)
