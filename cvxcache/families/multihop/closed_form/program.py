@@ -1,6 +1,7 @@
 """The caching program as matrices for HiGHS."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import FEASIBILITY
 from cvxcache.families.multihop.closed_form.highs import Highs
+from cvxcache.families.multihop.model.packing import FIT
 from cvxcache.families.multihop.model.paths import Paths
 
 
@@ -17,6 +19,23 @@ def usage(paths: Paths) -> tuple[sparse.csr_array, Array]:
     return sparse.vstack([stored, paths.rows], format="csr"), np.append(
         paths.capacity, paths.limits
     )
+
+
+def tightened(paths: Paths) -> Paths:
+    """Return the paths with rows that all whole placements meet, and that fractions may not.
+
+    Whole sizes s that fit a capacity c have Σ (⌈(k + 1) s / c⌉ - 1) ≤ k, for each whole k.
+    """
+    if not paths.sized.size:
+        return paths
+    shares, rows = paths.size / paths.capacity[paths.node] / (1 + FIT), []
+    for k in (1, 2, 3):
+        cuts = paths.by_node((np.ceil((k + 1) * shares) - 1) / k).T.tocsr()[paths.sized]
+        rows.append(cuts[np.flatnonzero(cuts.sum(axis=1) > 1)])
+    added = sparse.vstack([paths.rows, *rows], format="csr")
+    added.eliminate_zeros()
+    limits = np.append(paths.limits, np.ones(added.shape[0] - paths.limits.size))
+    return replace(paths, rows=added, limits=limits)
 
 
 class Program:

@@ -11,6 +11,8 @@ from cvxcache.families.multihop.model.paths import Paths
 
 _LEAST_GAIN = 1e-12
 _FEW_SLOTS = 5000
+_PACKING_SLACK = 2e-3
+"""In a large search, a cache is not packed exactly for less than this share of what it saves."""
 
 
 def best_responses(paths: Paths, weights: Array, held: Array, tick: Callable[[], None]) -> Array:
@@ -47,14 +49,17 @@ def _responses(
     items gain just what each would alone, and move at once. More are tried while that pays.
     """
     quota, exact = 4, False
+    slack = _PACKING_SLACK if paths.sized.size and held.size > _FEW_SLOTS else 0.0
     while True:
         tick()
         savings = paths.savings(weights, held)
-        wish = _wishes(paths, savings, held, exact, tick)
-        gains = np.bincount(paths.node, savings * (wish - held), paths.capacity.size)
-        saved = np.bincount(paths.node, savings * held, gains.size)
+        wish = _wishes(paths, savings, held)
+        saved = np.bincount(paths.node, savings * held, paths.capacity.size)
+        if exact:
+            _repack(paths, savings, wish, saved * (1 + slack), tick)
+        gains = np.bincount(paths.node, savings * (wish - held), saved.size)
         forced = paths.shelves.overfull(held) | (np.bincount(paths.node, held % 1, gains.size) > 0)
-        moving = forced | (gains > _LEAST_GAIN * saved)
+        moving = forced | (gains > max(_LEAST_GAIN, slack / 20) * saved)
         moving &= ~_breaking(paths, held, wish)
         if not moving.any():
             if exact or not paths.sized.size:
@@ -76,17 +81,19 @@ def _responses(
         yield held
 
 
-def _wishes(
-    paths: Paths, savings: Array, held: Array, exact: bool, tick: Callable[[], None]
-) -> Array:
-    """Return each cache's best whole items, or with sizes and unless `exact`, its greedy ones."""
-    if exact:
-        wish = _wishes(paths, savings, held, False, tick)
-        for node in paths.sized:
-            tick()
-            slots = paths.slots_of(node)
-            wish[slots] = knapsack(savings[slots], paths.size[slots], paths.capacity[node])[0]
-        return wish
+def _repack(
+    paths: Paths, savings: Array, wish: Array, least: Array, tick: Callable[[], None]
+) -> None:
+    """Solve the knapsack of each cache that might then save more than its `least`."""
+    most = np.bincount(paths.node, savings * paths.shelves.in_part(savings), least.size)
+    for node in paths.sized[(most > least)[paths.sized]]:
+        tick()
+        slots = paths.slots_of(node)
+        wish[slots] = knapsack(savings[slots], paths.size[slots], paths.capacity[node])[0]
+
+
+def _wishes(paths: Paths, savings: Array, held: Array) -> Array:
+    """Return each cache's best whole items, or with sizes its greedy ones."""
     # In a full cache that counts its items, only one that beats the worst held has a chance.
     worst = np.full(paths.capacity.size, np.inf)
     np.minimum.at(worst, paths.node[held > 0], savings[held > 0])

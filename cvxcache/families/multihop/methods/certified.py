@@ -20,7 +20,7 @@ from cvxcache.families.multihop.closed_form.caching import (
     whole_bound,
 )
 from cvxcache.families.multihop.closed_form.powers import best_powers
-from cvxcache.families.multihop.closed_form.program import Program
+from cvxcache.families.multihop.closed_form.program import Program, tightened
 from cvxcache.families.multihop.methods import enumeration
 from cvxcache.families.multihop.methods.relaxed import alternating
 from cvxcache.families.multihop.methods.steps import Steps
@@ -171,7 +171,7 @@ def _relax_and_round(
 
     try:
         start = paths.held(point["cached"])
-        caching = relaxed_caching(paths, weights, remaining, _RELAXED_GAP, report, start)
+        caching = relaxed_caching(tightened(paths), weights, remaining, _RELAXED_GAP, report, start)
         bound = whole_bound(caching, remaining)
         proved(bound)
         latest.append(held := made_whole(paths, weights, caching.held, remaining))
