@@ -13,7 +13,7 @@ from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.problem import FEASIBILITY, Point, Sense
 from cvxcache.core.subproblem import Formulation, P, Solution, Subproblem
-from cvxcache.prototype.symbolic.cones import Answer, Conic
+from cvxcache.prototype.symbolic.cones import ATTEMPTS, Answer, Conic
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
@@ -62,7 +62,7 @@ class Scaled(Subproblem[P]):
                 found.offset + found.matrix[:, held] @ changes,
                 found.cones,
             )
-        for settings in ({}, {"max_step_fraction": 0.8, "equilibrate_enable": False}):
+        for settings in ATTEMPTS:
             answer = (
                 replace(found, whole=None).solve(**settings)
                 if len(found.cost)

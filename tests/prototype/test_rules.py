@@ -124,7 +124,7 @@ def test_the_surrogate_of_a_random_tree_touches_shares_the_slope_and_stays_on_it
 
 
 def test_an_atom_with_no_rule_is_refused_by_name_until_one_is_registered(monkeypatch):
-    monkeypatch.setattr(rules, "RULES", list(rules.RULES))
+    monkeypatch.setattr(rules, "RULES", [r for r in rules.RULES if r.name != "registered"])
     x = cp.Variable(name="x", bounds=[-1, 1], value=0.5)
     typed = cp.Problem(cp.Minimize(cp.nlp.sinh(x**2 - x) + 2 * x**2))
     with pytest.raises(cc.InputError, match=r"sinh has no rule.*sinh\(x\^2 - x\).*register_rule"):

@@ -14,6 +14,8 @@ from cvxcache.core import conic
 from cvxcache.core.errors import SolverError
 from cvxcache.core.fields import Array
 
+ATTEMPTS: tuple[dict[str, Any], ...] = ({}, {"max_step_fraction": 0.8, "equilibrate_enable": False})
+"""Clarabel's settings to try in turn, where full accuracy matters."""
 _TOLERANCE = 1e-10
 _TINY = 1e-300
 

@@ -280,7 +280,7 @@ def register_rule(
     >>> x = cp.Variable(name="x", bounds=[-2, 2], value=1.0)
     >>> typed = cp.Problem(cp.Minimize(cp.nlp.sinh(x) + cp.square(x)))
     >>> round(cc.solve(typed, "sca").objective, 3)
-    -0.273
+    -0.277
     """
     if not (isinstance(atom, type) and issubclass(atom, Atom)):
         raise InputError("atom: expected the class of a CVXPY atom, such as cp.nlp.sinh")

@@ -15,7 +15,7 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.problem import FEASIBILITY
 from cvxcache.core.run import OutOfTime, Run
-from cvxcache.prototype.symbolic.cones import Answer, Conic
+from cvxcache.prototype.symbolic.cones import ATTEMPTS, Answer, Conic
 from cvxcache.prototype.symbolic.model import Model, Order
 from cvxcache.prototype.symbolic.scaling import State
 
@@ -171,7 +171,7 @@ class Stepper:
         unit = model.unit if model.conic.cost.any() else size
         conic = model.pulled(np.maximum(size / len(model.coordinates), curvature) / unit)
         left, prices = math.inf, np.zeros(len(state.rows))
-        for settings in ({}, {"max_step_fraction": 0.8, "equilibrate_enable": False}):
+        for settings in ATTEMPTS:
             answer = Stepper(None, self.deadline).solve(conic, **settings)
             limit = conic.most_gain(answer) * unit / size
             if -1e-3 < limit < left:  # far below 0, the duals only prove the model infeasible
