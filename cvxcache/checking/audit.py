@@ -175,7 +175,7 @@ def _flaws(
     ends_truth = [problem.objective(end) for end in ends]
     # Where the objective passes through 0, its size nearby still gives a scale.
     size = max(abs(truth), 1e-3 * min((abs(v) for v in ends_truth if np.isfinite(v)), default=0))
-    slack = tolerance * (size or 1.0)
+    slack = max(tolerance * (size or 1.0), builder.noise if isinstance(builder, Scaled) else 0)
     if feasible and not probe.admits(here):
         yield Flaw("constraint", "its constraints exclude the feasible iterate", here, here)
     if abs(model - truth) > slack or (np.isnan(model) and feasible and np.isfinite(truth)):

@@ -12,7 +12,7 @@ from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.problem import FEASIBILITY, Point
 from cvxcache.core.subproblem import Subproblem
-from cvxcache.prototype.scaled import Scaled
+from cvxcache.prototype.scaled import Scaled, pinned
 from cvxcache.prototype.symbolic.model import Model
 from cvxcache.prototype.symbolic.steps import Stepper
 
@@ -128,7 +128,7 @@ class ScaledProbe:
 
     def admits(self, point: Point) -> bool:
         """Tell whether the constraints hold at the iterate, or come within rounding of it."""
-        return not math.isnan(Scaled.pinned(self._region, point, slack=1e-6))
+        return not math.isnan(pinned(self._region, point, slack=1e-6)[0])
 
     def ends(self, rng: np.random.Generator, count: int) -> list[Point]:
         """Return `count` random points that the subproblem admits, and then its optimum."""

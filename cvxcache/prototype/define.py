@@ -163,7 +163,7 @@ def _blocks(surrogate: Any, names: list[str]) -> dict[tuple[str, ...], Surrogate
         raise InputError(
             f"surrogate: no block moves {name!r}; give it a surrogate, or make it data"
         )
-    return blocks
+    return {tuple(sorted(block, key=names.index)): function for block, function in blocks.items()}
 
 
 def _with_cones(given: Parts, guessed: list[str]) -> Parts:

@@ -20,12 +20,13 @@ from cvxcache.prototype.differences import Verdict
 from cvxcache.prototype.driver import EARNED, earned, penalty_phase, sca, swept
 from cvxcache.prototype.own import Lowered, relabelled
 from cvxcache.prototype.parts import Named, Part
+from cvxcache.prototype.scaled import lowered, pinned
 from cvxcache.prototype.sensitivity import subproblem_prices
 from cvxcache.prototype.surrogate import Kind, Recipe, Surrogate, UserSurrogate
 from cvxcache.prototype.symbolic.atoms import Unsupported
 from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, variables_of
-from cvxcache.prototype.symbolic.model import by_label
+from cvxcache.prototype.symbolic.model import Model, by_label
 from cvxcache.prototype.symbolic.scaling import State, magnitudes
 from cvxcache.prototype.symbolic.starts import scattered
 from cvxcache.prototype.symbolic.steps import Stepper
@@ -170,9 +171,7 @@ class Defined(Lowered):
         left = self._by_gradient(stepper, point).left
         if not earned(run, left) and len(self._builders) == 1:
             with suppress(InputError):
-                (build,) = self._builders.values()
-                if (state := build(self).at(point).plain_state) is not None:
-                    left = min(left, differences.by_surrogate(stepper, self._cost, state).left)
+                left = min(left, self._by_surrogate(stepper, point))
         return left if math.isfinite(left) else None
 
     def prices(self, point: Point) -> dict[str, Array]:
@@ -191,6 +190,33 @@ class Defined(Lowered):
                     break
         return verdict
 
+    def _by_surrogate(self, stepper: Stepper, point: Point) -> float:
+        """Take only the surrogate's objective, with any variables of its own optimised out."""
+        (build,), named = self._builders.values(), self.given.variables
+        form, truth = build(self, shared=True).at(point).formulation, self.state(point)
+        if form.gp or self._foreign:
+            return math.inf
+        lifting = {
+            label: c
+            for label, c in form.constraints.items()
+            if label not in self._stated and len(variables_of([c], named)) > len(named)
+        }
+        inner, whole = (
+            lowered(replace(form, constraints=rules), self.sense, point, self.given.start)
+            for rules in (lifting, lifting | self._stated)
+        )
+        layout, model = self.program.layout, Model(inner) if len(inner.x) > len(truth.x) else None
+
+        def own(x: Array) -> float:
+            if model is None:
+                return State(inner.program, x).value
+            return self.program.sign * pinned(model, layout.point(x))[0]
+
+        whole = (
+            whole if model is None else State(whole.program, pinned(model, point)[1], whole.typical)
+        )
+        return differences.by_surrogate(stepper, self._cost, own, truth, whole)
+
     def _scales(self, x: Array) -> Array:
         if self.given.gp and (x > 0).all():
             return x
@@ -207,24 +233,25 @@ class Defined(Lowered):
                 raise InputError(
                     f"constraint {label!r}: has a variable of its own; list it in `start`"
                 )
-        lowered = partial(
+        program_of = partial(
             lower,
             self.sense,
             variables=variables,
             polynomial=not all(c.is_dcp() for c in stated.values()),
         )
         try:
-            first = lowered({}, stated)
+            first = program_of({}, stated)
         except Unsupported:
             self._foreign = [
-                k for k, c in stated.items() if not _has_rules(partial(lowered, {}, {k: c}))
+                k for k, c in stated.items() if not _has_rules(partial(program_of, {}, {k: c}))
             ]
             stated = {k: c for k, c in stated.items() if k not in self._foreign}
-            first = lowered({}, stated)
+            first = program_of({}, stated)
+        self._stated = stated
         self.program = self._guide = first.boxed(*implied_box(first))
         with suppress(Unsupported):
             if len(variables_of(terms.values(), variables)) == len(variables):
-                self._guide = lowered(terms, stated, box=self.program.box)
+                self._guide = program_of(terms, stated, box=self.program.box)
         self._typical, self.scales = magnitudes(first.layout, self.given.start), self._scales
 
 

@@ -68,16 +68,15 @@ def by_gradient(stepper: Stepper, f: Function, state: State, length: float) -> V
 
 
 @np.errstate(all="ignore")
-def by_surrogate(stepper: Stepper, f: Function, state: State) -> Verdict:
-    """Test the tangent of the surrogate whose program is `state`, with its kinks kept."""
+def by_surrogate(stepper: Stepper, f: Function, own: Function, truth: State, state: State) -> float:
+    """Test the tangent of a surrogate, with its kinks kept, against the true constraints.
 
-    def own(x: Array) -> float:
-        return State(state.program, x).value
-
-    doubt, steepest = min(_mismatch(f, own, state, length) for length in STEPS)
-    size = min(state.yardstick, max(abs(f(state.x)), 1e-4 * steepest)) or 1.0
-    left, prices = stepper.slope(state, "flat", yardstick=size)
-    return Verdict(left + len(state.x) * (doubt / size) ** 2 / 2, prices)
+    `state` is that program, and `own` the surrogate's value. `truth` is the problem's program.
+    """
+    doubt, steepest = min(_mismatch(f, own, truth, length) for length in (1e-4, *STEPS))
+    size = min(state.yardstick, max(abs(f(truth.x)), 1e-4 * steepest)) or 1.0
+    left = stepper.slope(state, "flat", yardstick=size)[0]
+    return left + len(truth.x) * (doubt / size) ** 2 / 2
 
 
 def _inside(f: Function, state: State, x: Array) -> float:
@@ -108,10 +107,10 @@ def _mismatch(f: Function, g: Function, state: State, length: float) -> tuple[fl
             pair = [
                 _slope(h, x, way, start) / length for h, start in zip((f, g), here, strict=True)
             ]
-            pairs += [pair] if np.isfinite(pair).all() else []
+            pairs += [pair] if np.isfinite(pair[0]) else []
         if len(pairs) >= 2 * _DIRECTIONS:
             break
-    if not pairs:
+    if not pairs or not np.isfinite(pairs).all():
         return np.inf, 0.0
     first, second = np.array(pairs).T
     return float(np.abs(first - second).max()), float(np.abs(first).max())

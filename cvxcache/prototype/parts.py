@@ -142,7 +142,7 @@ def twin(variable: cp.Variable, name: str) -> cp.Variable:
     return cp.Variable(variable.shape, name=name, **given)
 
 
-def value_of(expression: cp.Expression, named: Mapping[str, cp.Variable], point: Point) -> Array:
+def value_at(expression: cp.Expression, named: Mapping[str, cp.Variable], point: Point) -> Array:
     """Return an expression's value where the named variables have the point's."""
     for name, x in named.items():
         x.save_value(point[name])

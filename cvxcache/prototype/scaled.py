@@ -1,6 +1,5 @@
 """Subproblems that are solved at their natural scales, whatever units they were written in."""
 
-import math
 from abc import abstractmethod
 from dataclasses import replace
 from time import perf_counter
@@ -11,14 +10,18 @@ from scipy import sparse
 
 from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
+from cvxcache.core.fields import Array
 from cvxcache.core.problem import FEASIBILITY, Point, Sense
 from cvxcache.core.subproblem import Formulation, P, Solution, Subproblem
-from cvxcache.prototype.symbolic.cones import ATTEMPTS, Answer, Conic
+from cvxcache.prototype.symbolic.cones import ATTEMPTS, Conic
 from cvxcache.prototype.symbolic.intervals import implied_box
-from cvxcache.prototype.symbolic.lowering import lower, variables_of
+from cvxcache.prototype.symbolic.lowering import lower, value_of, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
 from cvxcache.prototype.symbolic.scaling import State, magnitudes
 from cvxcache.prototype.symbolic.steps import SETTLED, Stepper, snapped
+
+NOISE = 1e-8
+"""How far a conic optimum may be off, beside the largest term of its cost."""
 
 
 class Scaled(Subproblem[P]):
@@ -35,49 +38,34 @@ class Scaled(Subproblem[P]):
     def value_at(self, point: Point) -> float:
         """Return the surrogate's value at a point, or NaN where it has none."""
 
-    @staticmethod
-    def pinned(model: Model, point: Point, slack: float = 0.0) -> float:
-        """Return a model's optimum, in the user's sense, with the named variables held.
+    noise = 0.0
+    """How far a value from `value_at` may be off, where a solver gives it."""
 
-        They may stray by `slack` of their scales.
-        """
-        state, found = model.state, model.conic
-        layout, moved = state.program.layout, model.coordinates
-        held = np.flatnonzero(layout.mask(point.keys() & layout.variables.keys())[moved])
-        changes = ((layout.coordinates(point) - state.x)[moved] / model.scales[moved])[held]
-        picks = sparse.eye_array(len(found.cost), format="csr")[held]
-        if slack:
-            found = found.narrowed(
-                "nonneg",
-                sparse.vstack([picks, -picks]),
-                np.concatenate([-changes, changes]) + slack,
-            )
-            found = replace(found, cost=0 * found.cost)
-        else:
-            rest = np.setdiff1d(np.arange(len(found.cost)), held)
-            found = Conic(
-                found.cost[rest],
-                found.proximal[rest],
-                found.matrix[:, rest],
-                found.offset + found.matrix[:, held] @ changes,
-                found.cones,
-            )
+
+def pinned(model: Model, point: Point, slack: float = 0.0) -> tuple[float, Array]:
+    """Return a model's optimum, in the user's sense, and its coordinates, with `point` held.
+
+    The value is NaN where there is none. With `slack`, the point may stray by that share of its
+    scales, and any feasible solution will do.
+    """
+    state, found = model.state, replace(model.conic, whole=None)
+    layout, moved, u = state.program.layout, model.coordinates, np.zeros(len(found.cost))
+    held = np.flatnonzero(layout.mask(point.keys() & layout.variables.keys())[moved])
+    u[held] = ((layout.coordinates(point) - state.x)[moved] / model.scales[moved])[held]
+    rest = np.setdiff1d(np.arange(len(u)), [] if slack else held)
+    if slack:
+        picks = sparse.eye_array(len(u), format="csr")[held]
+        ends = np.concatenate([-u[held], u[held]]) + slack
+        found = replace(found, cost=0 * u).narrowed("nonneg", sparse.vstack([picks, -picks]), ends)
+    else:
+        offset = found.offset + found.matrix @ u
+        found = Conic(found.cost[rest], 0 * u[rest], found.matrix[:, rest], offset, found.cones)
+    if len(rest):
         for settings in ATTEMPTS:
-            answer = (
-                replace(found, whole=None).solve(**settings)
-                if len(found.cost)
-                else Answer("Solved", found.cost, None)
-            )
-            if answer.status == "Solved":
+            if (answer := found.solve(**settings)).status == "Solved":
                 break
-        if not answer.solved:
-            return math.nan
-        u = (
-            answer.u
-            if slack
-            else np.concatenate([changes, answer.u])[np.argsort(np.concatenate([held, rest]))]
-        )
-        return state.program.sign * model.value(u)
+        u[rest] = answer.u if answer.solved else np.nan
+    return state.program.sign * model.value(u), model.point(u)
 
 
 def lowered(form: Formulation, sense: Sense, at: Point, typical: Point | None = None) -> State:
@@ -86,7 +74,7 @@ def lowered(form: Formulation, sense: Sense, at: Point, typical: Point | None = 
     program = lower(sense, form.terms, form.constraints, variables)
     program = program.boxed(*implied_box(program, rounds=1))
     named = {name for name, x in variables.items() if form.variables.get(name) is x}
-    values = {name: at[name] if name in named else x.value for name, x in variables.items()}
+    values = {name: at[name] if name in named else value_of(x) for name, x in variables.items()}
     x = program.layout.coordinates(
         {name: value for name, value in values.items() if value is not None}
     )
@@ -132,7 +120,9 @@ def solve_scaled(
         by_label(program, move.model.prices(move.answer)) if move.answer.duals is not None else {}
     )
     return Solution(
-        point=subproblem.recover({name: np.array(x.value) for name, x in form.variables.items()}),
+        point=subproblem.recover(
+            {name: np.array(value_of(x)) for name, x in form.variables.items()}
+        ),
         objective=program.sign * final.value,
         multipliers={label: price / form.units.get(label, 1.0) for label, price in prices.items()},
         solver=move.answer.solver,

@@ -15,7 +15,7 @@ from cvxcache.core.problem import Point, Problem
 from cvxcache.core.subproblem import Formulation, Solution
 from cvxcache.prototype import parts
 from cvxcache.prototype.parts import Named, Part
-from cvxcache.prototype.scaled import Scaled, lowered, solve_scaled
+from cvxcache.prototype.scaled import NOISE, Scaled, lowered, pinned, solve_scaled
 from cvxcache.prototype.symbolic.atoms import Unsupported
 from cvxcache.prototype.symbolic.model import Model
 from cvxcache.prototype.symbolic.scaling import State
@@ -109,16 +109,6 @@ class UserSurrogate(Scaled[Problem]):
                 return lowered(self.formulation, self.model.sense, self.point, self.recipe.start)
         return None
 
-    @property
-    def plain_state(self) -> State | None:
-        """Its program, if that has just the problem's variables."""
-        state = self.state
-        return (
-            state
-            if state and state.program.layout.variables.keys() == self.recipe.variables.keys()
-            else None
-        )
-
     def solve(
         self, *, solver: str | None = None, time_limit: float = math.inf, fall_back: bool = True
     ) -> Solution:
@@ -145,7 +135,9 @@ class UserSurrogate(Scaled[Problem]):
         state = self._quotient
         layout = state.program.layout
         if layout.variables.keys() - self._moving.keys():
-            return self.pinned(Model(state), {name: point[name] for name in self._moving})
+            model = Model(state)
+            self.noise = NOISE * model.unit
+            return pinned(model, {name: point[name] for name in self._moving})[0]
         return state.program.sign * State(state.program, layout.coordinates(point)).value
 
     @cached_property
@@ -180,7 +172,7 @@ class UserSurrogate(Scaled[Problem]):
                 "Dinkelbach's method takes no term beside its ratio; put it over the same "
                 "denominator"
             )
-        here = parts.value_of(bottom, self._moving, at)
+        here = parts.value_at(bottom, self._moving, at)
         if not (here > 0).all():
             raise InputError(
                 f"surrogate: the denominator must be positive, and is {here.min():.3g} at the "

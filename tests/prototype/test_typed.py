@@ -253,3 +253,22 @@ def test_what_cannot_be_solved_is_named(goal, constraints, message):
 def test_an_infinite_limit_limits_nothing():
     result = solved(cp.Minimize(cp.sum_squares(X - 3)), np.array([1, np.inf]) >= X)
     assert result.objective == pytest.approx(4)
+
+
+def test_a_start_at_a_saddle_does_not_stay_there():
+    x = cp.Variable(2, value=np.zeros(2))
+    assert solved(cp.Maximize(x[0] * x[1]), cp.norm(x) <= 1).objective == pytest.approx(0.5)
+
+
+def test_each_kind_of_variable_and_cone_is_solved_as_cvxpy_solves_it():
+    data, x, u = np.random.default_rng(0).normal(size=(3, 3)), cp.Variable(3), cp.Variable()
+    kinds = {"diag": True}, {"NSD": True}, {"imag": True}, {"symmetric": True}
+    fits = sum(cp.sum_squares(cp.Variable((3, 3), **kind) - data - 1j) for kind in kinds)
+    cones = [
+        cp.SOC(u, x - 1),
+        cp.ExpCone(x[0], x[1], x[2]),
+        cp.PowCone3D(x[1], x[2], x[0] + 1, 0.3),
+    ]
+    goal = cp.Minimize(fits + u + x[2] - x[0])
+    found = solved(goal, *cones).objective
+    assert found == pytest.approx(cp.Problem(goal, cones).solve("CLARABEL"), rel=1e-6)

@@ -274,3 +274,29 @@ def test_an_added_term_is_scaled_inside_its_atom(small_tiers):
         return cc.solve(cc.extend(small_tiers, terms=term))
 
     assert spread(1e-13).objective == pytest.approx(spread(1).objective, rel=1e-6)
+
+
+def test_an_inner_approximation_that_is_too_tight_is_not_a_constraint_of_the_problem():
+    def surrogate(v, at):
+        return {"cost": 1 + cp.sum_squares(v["x"] - 2), "far": cp.sum(v["x"]) <= 3}
+
+    result = cc.solve(bowl(surrogate, constraints={"far": lambda v: cp.sum(v["x"]) <= 5}))
+    assert result.objective == pytest.approx(1.5) and result.status == "stalled"
+
+
+def test_a_surrogate_with_a_variable_of_its_own_converges_at_a_kink():
+    def surrogate(v, at):
+        least = cp.Variable()
+        return {"least": least, "rates": least <= cp.log(1e-13 + 1e-10 * v["p"]) - np.log(1e-13)}
+
+    problem = cc.define(
+        "epigraph",
+        sense="max",
+        objective=lambda x: np.min(np.log1p(1e3 * x["p"])),
+        surrogate=surrogate,
+        constraints={"sum": lambda v: cp.sum(v["p"]) <= 2e-3, "sign": lambda v: v["p"] >= 0},
+        start={"p": [1e-4, 2e-4]},
+    )
+    result = cc.solve(problem)
+    assert result.status == "converged" and result.objective == pytest.approx(np.log(2), rel=1e-7)
+    assert cc.audit(problem).passed

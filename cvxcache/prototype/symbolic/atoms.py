@@ -224,6 +224,14 @@ def _of_matrix(kind: Any, shape: tuple[int, int], symmetric: bool, data: Any, x:
     return kind((matrix + matrix.T) / 2 if symmetric else matrix, *data)
 
 
+def _gmatmul(tape: Tape, atom: Any, a: Linear) -> Linear:
+    logarithms = cp.Variable(atom.args[0].shape)
+    exponents = Linear.of(dense(atom.A.value)), algebra.logarithm(tape, a)
+    return tape.apply(
+        op.Exp(), _matrix_product(tape, cp.Constant(atom.A.value) @ logarithms, *exponents)
+    )
+
+
 def _huber(tape: Tape, atom: Any, a: Linear) -> Linear:
     knee = float(atom.M.value)
     return tape.apply(Foreign(cp.huber, cp.huber, (1,)), a / knee) * knee**2 if knee else a * 0
@@ -324,6 +332,7 @@ _WRITERS: dict[str, Writer] = dict.fromkeys(_MOVES, _picked) | {
     **dict.fromkeys(
         ("lambda_max", "lambda_sum_largest", "tr_inv", "sigma_max", "normNuc"), _spectral
     ),
+    "gmatmul": _gmatmul,
     "one_minus_pos": lambda t, e, a: 1 - a,
     "Not": lambda t, e, a: 1 - a,
     "And": lambda t, e, *a: reduce(partial(algebra.product, t), a),

@@ -4,6 +4,7 @@ It reads each constant's value, so nothing rests on how CVXPY classifies one: CV
 complex constant whose real parts are all under 1e-5 for purely imaginary, and drops them.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -55,6 +56,13 @@ def lower(
         walk.require(label, constraint)
     walk.declare()
     return walk.tape.program(objective, -1 if sense == "max" else 1)
+
+
+def value_of(e: Any) -> Array | None:
+    """Return an expression's value as an array, if it has one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")
+        return None if e.value is None else atoms.dense(e.value)
 
 
 def variables_of(parts: Iterable[Any], named: Mapping[str, cp.Variable]) -> dict[str, cp.Variable]:
@@ -166,9 +174,9 @@ class _Walk:
         if isinstance(e, cp.Variable):
             return self._forms[e.id]
         if isinstance(e, cp.Constant | cp.Parameter):
-            if e.value is None:
+            if (value := e.value if isinstance(e, cp.Constant) else value_of(e)) is None:
                 raise InputError(f"{self.place}: the Parameter {e.name()!r} has no value; set it")
-            return Linear.of(atoms.dense(e.value))
+            return Linear.of(atoms.dense(value))
         try:
             if not isinstance(e, Atom) or type(e).__name__ in ("perspective", "SuppFuncAtom"):
                 raise Unsupported("has no rule")

@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, count, islice
-from typing import Any
 
 import numpy as np
 
 from cvxcache.core.fields import Array
 from cvxcache.core.loop import Step, iterate
 from cvxcache.core.problem import FEASIBILITY, Point
+from cvxcache.core.result import Status
 from cvxcache.core.run import OutOfTime, Run
-from cvxcache.prototype.driver import Starts, earned
+from cvxcache.prototype.driver import Starts
 from cvxcache.prototype.own import require_feasible
 from cvxcache.prototype.parts import Stuck
 from cvxcache.prototype.symbolic.atoms import Unsupported
@@ -21,19 +22,19 @@ from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.steps import SETTLED, Stepper, gain, snapped
 from cvxcache.prototype.typed import integers
 from cvxcache.prototype.typed.descent import Descent
+from cvxcache.prototype.typed.finish import finished, roughly
 from cvxcache.prototype.typed.geometric import solve_geometric
 from cvxcache.prototype.typed.statement import Statement
 
 SAME = 1e-4
 """Descents whose objectives differ by less than this share reached the same answer."""
 
-_ROUGH, _FINE = 1e-6, (1e-9, 1e-11, 1e-13)
+_ROUGH = 1e-6
 _ROUGH_STEPS, _CONTENDER = 40, 0.02
 _SPARE_STARTS = 10
 _ENOUGH_HITS, _MOST_STARTS, _MOST_TIMED_STARTS = 8, 24, 300
 _WORK = 50_000
 """Without a time limit, `best` takes fewer starts where starts times coefficients exceeds this."""
-_EXCHANGES, _MIXED_EXCHANGES = 20_000, 150
 
 
 def sca(problem: Statement, run: Run, *, starts: Starts = 1) -> Point:
@@ -66,7 +67,7 @@ class Search:
         self.whole = problem.program.layout.whole
         self.outcomes: list[Outcome] = []
         self._failures: list[Stuck] = []
-        self._finished: tuple[State, Any, str] | None = None
+        self._finished: tuple[State, Status, str] | None = None
 
     @property
     def leader(self) -> Outcome:
@@ -217,9 +218,7 @@ class Search:
         descent = Descent(problem, self.run, state, [everything])
         state = descent.descend(phase, _ROUGH, _ROUGH_STEPS)
         if self.whole.any():
-            state = integers.rounded(
-                self.stepper, state, lambda s, free: self._roughly(s, free, phase)
-            )
+            state = integers.rounded(self.stepper, state, partial(self._roughly, phase=phase))
             self.run.offer(problem.point(state), phase)
             if not integers.is_whole(state):
                 raise Stuck("found no point whose integer variables are whole; give such a start")
@@ -233,9 +232,7 @@ class Search:
         self.outcomes.append(Outcome(state, alternate))
 
     def _roughly(self, state: State, free: Array, phase: str) -> State:
-        return Descent(self.problem, self.run, state, [free]).descend(
-            phase, 10 * _ROUGH, _ROUGH_STEPS // 2
-        )
+        return roughly(self.problem, self.run, phase, state, free)
 
     def _is_linear(self, state: State) -> bool:
         return all(block.kind in ("zero", "nonneg") for block in Model(state).conic.cones)
@@ -253,65 +250,6 @@ class Search:
         return point
 
     def _finish(self) -> None:
-        """Descend from the best point until it passes the test of stationarity, or cannot."""
-        problem, run, leader = self.problem, self.run, self.leader
-        state, note, free, tried_all = leader.state, "", ~self.whole, True
-        if self.whole.any():
-            tries = _EXCHANGES if self.whole.all() else _MIXED_EXCHANGES
-            blocks = [block.free for block in problem.blocks]
-            state, tried_all = integers.exchanged(
-                self.stepper,
-                state,
-                blocks,
-                lambda s, f: self._roughly(s, f, "exchanges"),
-                run.rng,
-                tries,
-            )
-            run.offer(problem.point(state), "exchanges")
-            note = (
-                "no change of one integer by 1, and no swap within a constraint, improves "
-                "this point"
-            )
-        left, limited = np.inf, False
-        program, soft = problem.program, None
-        for attempt, tolerance in enumerate((*_FINE, _FINE[1])):
-            if attempt == len(_FINE):  # an inner approximation with no interior may pin the point
-                soft = np.concatenate([program.where("<="), program.where("==")])
-                soft = soft[~program.affine[soft]]
-            solved_once = (
-                attempt == 0 and not self.whole.any() and (problem.convex or problem.geometric)
-            )
-            if run.max_iterations is not None and run.status == "iteration_limit":
-                limited = True
-            elif free.any() and not solved_once:
-                with suppress(Unsupported):
-                    found = Descent(problem, run, state, [free], soft).descend("finish", tolerance)
-                    state = (
-                        found
-                        if found.violation <= FEASIBILITY and found.value <= state.value
-                        else state
-                    )
-                limited = run.status == "iteration_limit"
-            if attempt:
-                state = snapped(state, 1e-7, problem.state(problem.usual))
-            left, better = problem.judged(self.stepper, state)
-            if earned(run, left) or limited:
-                break
-            state = better
-        state = snapped(state)
-        status = (
-            "converged"
-            if earned(run, left) and tried_all
-            else "iteration_limit"
-            if limited
-            else "stalled"
-        )
-        if not earned(run, left):
-            note = (
-                "not shown to be stationary: a first-order model allows a relative gain of "
-                f"{left:.1g}"
-            )
-        elif not tried_all:
-            note = "the integers have too many neighbours to try them all, so one may be better"
-        self.outcomes[self.outcomes.index(leader)] = Outcome(state, leader.alternated)
-        self._finished = state, status, note
+        leader = self.leader
+        self._finished = finished(self.problem, self.run, leader.state)
+        self.outcomes[self.outcomes.index(leader)] = Outcome(self._finished[0], leader.alternated)

@@ -16,9 +16,9 @@ from cvxcache.core.run import Run
 from cvxcache.prototype import parts
 from cvxcache.prototype.own import Lowered, relabelled
 from cvxcache.prototype.parts import Named, Part
-from cvxcache.prototype.symbolic.atoms import Unsupported, dense
+from cvxcache.prototype.symbolic.atoms import Unsupported
 from cvxcache.prototype.symbolic.intervals import implied_box
-from cvxcache.prototype.symbolic.lowering import lower, variables_of
+from cvxcache.prototype.symbolic.lowering import lower, value_of, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
 from cvxcache.prototype.symbolic.operations import Power
 from cvxcache.prototype.symbolic.rules import Rule, adopt, registered_for
@@ -199,11 +199,13 @@ class Statement(Lowered):
         )
 
     def _current_values(self) -> list[Any]:
-        return [None if p.value is None else dense(p.value).copy() for p in self._parameters]
+        return [copy(value_of(p)) for p in self._parameters]
 
     def _given(self) -> Point:
-        held = {name: dense(x.value) for name, x in self.variables.items() if x.value is not None}
-        values = {name: x for name, x in held.items() if np.isfinite(x).all()} | self._start
+        held = {name: value_of(x) for name, x in self.variables.items()}
+        values = {
+            name: x for name, x in held.items() if x is not None and np.isfinite(x).all()
+        } | self._start
         names = [name for name, x in self.variables.items() if x.is_complex()]
         return decode_arrays(
             values, {k: self.variables[k].shape for k in values}, complex_names=names

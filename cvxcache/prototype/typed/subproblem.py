@@ -15,7 +15,7 @@ from cvxcache.core import conic
 from cvxcache.core.errors import InputError, SolverError
 from cvxcache.core.problem import Point
 from cvxcache.core.subproblem import Formulation, Solution
-from cvxcache.prototype.scaled import Scaled
+from cvxcache.prototype.scaled import NOISE, Scaled, pinned
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.model import Model, by_label
 from cvxcache.prototype.symbolic.scaling import State
@@ -43,7 +43,8 @@ class Derived(Scaled[Statement]):
         self.point, self.state = point, self.model.state(point)
         weights = first_prices(self.state, soft_rows(self.state.program))
         self.convex = Model(self.state, free=self.free, weights=weights)
-        for key in ("formulation", "problem"):
+        self.noise = NOISE * self.convex.unit * (weights is None)
+        for key in ("formulation", "problem", "_unconstrained"):
             vars(self).pop(key, None)
         return self
 
@@ -128,9 +129,9 @@ class Derived(Scaled[Statement]):
         )
 
     def value_at(self, point: Point) -> float:
-        return self.pinned(self._unconstrained, point)
+        return pinned(self._unconstrained, point)[0]
 
-    @property
+    @cached_property
     def _unconstrained(self) -> Model:
         state = State(replace(self.state.program, conditions=()), self.state.x)
         state.scales = self.state.scales
