@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from time import perf_counter
 from typing import Annotated
 
 import typer
@@ -21,8 +22,6 @@ from cvxcache.cli.terminal import (
 )
 from cvxcache.core.errors import InputError
 from cvxcache.display import plots
-
-_DRAWING_SECONDS = 0.7
 
 
 def plot(
@@ -51,9 +50,10 @@ def plot(
         result = load_result(source)
     else:
         problem = Sources().load(source, keys, clock, out).model
-        import matplotlib.figure  # noqa: F401  (within the time limit)
+        began = perf_counter()
+        import matplotlib.figure  # noqa: F401
 
-        clock.reserve(_DRAWING_SECONDS)
+        clock.reserve(1.5 * (perf_counter() - began))  # drawing takes about as long as that
         result = solve_shown(
             problem,
             method,
