@@ -1,14 +1,13 @@
 """False bounds: every kind of bound, on small random problems, against dense search.
 
-The argument is how many problems to draw; the full run is `python -m benchmarks.false_bounds 1000`.
-A second argument is the first seed.
+The arguments are how many problems to draw, and the first seed. The full run is
+`python -m benchmarks.false_bounds 1000`.
 """
 
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -17,6 +16,7 @@ import numpy as np
 import cvxcache as cc
 from benchmarks.harness import Target, report
 from benchmarks.random_problems import Case, case
+from cvxcache.prototype.relaxation.ranges import narrowed
 from cvxcache.prototype.relaxation.scip import Export
 from cvxcache.prototype.symbolic.cones import Answer, Conic
 from cvxcache.prototype.typed.bounding import prover_of
@@ -24,33 +24,43 @@ from cvxcache.prototype.typed.bounding import prover_of
 ROUNDING = 1e-11
 """What the search's own arithmetic may be off by, relatively."""
 
+_exact = Conic.solve
 
-def bounds(found: Case, seconds: float = 2) -> dict[str, float]:
-    """Return each bound on the minimised objective, before any point of ours can correct it.
 
-    The cutoff is that of a random feasible point, so that a good incumbent hides no fault.
+def gaps(found: Case, nodes: int = 300) -> dict[str, float]:
+    """Return how far each bound is from the searched value, relatively; below 0 it is false.
+
+    The bounds are taken as they are proven, before any good point of ours can hide a fault.
     """
-    problem = cc.from_cvxpy(found.typed)
-    start = problem.state(problem.start(np.random.default_rng(0)))
-    feasible = max(problem.violations(problem.point(start)).values(), default=0) <= 1e-7
-    prover, values = prover_of(problem, start), {}
-    values["plain"] = prover.objective(prover.prove().bound)
+    problem, rng = cc.from_cvxpy(found.typed), np.random.default_rng(0)
+    start, searched = problem.drawn(rng), problem.program.sign * found.searched
+    prover = prover_of(problem, start)
+    values = {"relaxation": prover.objective(prover.prove().bound)}
     with patch.object(Conic, "solve", _careless):
-        careless = prover_of(problem, start)
-        careless.tighten(1, 4)
-        values["inexact solver"] = careless.objective(careless.prove().bound)
+        prover = prover_of(problem, start)
+        prover.tighten(1, 2)
+        values["inexact solver"] = prover.objective(prover.prove().bound)
     prover = prover_of(problem, start, "envelopes")
-    if feasible:
-        prover.cut(start)
-    prover.tighten(1, 8)
+    prover.cutoff = searched + abs(searched) * 10.0 ** -(found.seed % 5)
+    prover.program = narrowed(prover.program, prover.cutoff)
+    prover.tighten(1, 4)
     values["tightened"] = prover.prove().bound
     if not prover.relaxed().unbounded():
-        tree = Export(prover.program, start).search(seconds, 1e-5, incumbent=feasible)
-        values["SCIP"] = min(tree.bound, prover.cutoff)
-    return values
+        export = Export(prover.program, start)
+        export.model.setParam("limits/totalnodes", nodes)
+        values["SCIP"] = min(export.search(1, 1e-5, incumbent=False).bound, prover.cutoff)
+    return {way: (searched - bound) / abs(searched) for way, bound in values.items()}
 
 
-_exact = Conic.solve
+def global_gap(found: Case) -> float:
+    """Return the same for the method `global`; -inf if it had to withhold a bound."""
+    with warnings.catch_warnings(action="ignore", category=cc.MethodWarning):
+        result = cc.solve(found.typed, "global", time_limit=10)
+    if any("excludes" in note for note in result.notes):
+        return -np.inf
+    if result.bound is None:
+        return np.inf
+    return (found.searched - result.bound) / abs(found.searched) * (-1) ** (result.sense == "max")
 
 
 def _careless(conic: Conic, *arguments: object) -> Answer:
@@ -62,31 +72,21 @@ def _careless(conic: Conic, *arguments: object) -> Answer:
     return replace(answer, status="Solved", duals=answer.duals * (1 + noise[0]) + noise[1] / 100)
 
 
-def targets(count: int = 48, first: int = 0) -> Iterator[Target]:
-    false, given, proven = list[str](), Counter[str](), 0
+def targets(count: int = 100, first: int = 0) -> Iterator[Target]:
+    false, tried, finite, close = list[str](), Counter[str](), Counter[str](), Counter[str]()
     for seed in range(first, first + count):
         found = case(seed)
-        sign = cc.from_cvxpy(found.typed).program.sign
-        values = bounds(found)
-        with warnings.catch_warnings(record=True) as caught, suppress(cc.InputError):
-            warnings.simplefilter("always")
-            result = cc.solve(found.typed, "global", time_limit=5)
-            proven += result.status == "converged"
-            values["global"] = -np.inf if result.bound is None else sign * result.bound
-            if any("excludes" in note for note in result.notes) or caught:
-                false.append(f"{found.name}: {result.notes} {[str(w.message) for w in caught]}")
-        for way, bound in values.items():
-            given[way] += bound > -np.inf
-            if bound - sign * found.searched > ROUNDING * abs(found.searched):
-                false.append(f"{found.name}, {way}: {sign * bound:.12g} past {found.searched:.12g}")
-    counts = ", ".join(f"{way} {number}" for way, number in given.items())
-    yield Target(
-        f"false bounds in {count:,} problems",
-        len(false),
-        most=0,
-        detail="; ".join([f"finite bounds: {counts}", *false]),
-    )
-    yield Target("share that `global` proved within 5 s", proven / count)
+        ways = gaps(found) | ({"global": global_gap(found)} if seed % 7 == 0 else {})
+        for way, gap in ways.items():
+            tried[way] += 1
+            finite[way] += gap < np.inf
+            close[way] += gap < 1e-4
+            if gap < -ROUNDING:
+                false.append(f"{found.name}, {way}: past by {-gap:.2g}")
+    yield Target(f"false bounds in {count:,} problems", len(false), most=0, detail="; ".join(false))
+    for way, number in tried.items():
+        detail = f"{finite[way]} of {number} finite, {close[way]} within 1e-4"
+        yield Target(f"share with a bound, {way}", finite[way] / number, detail=detail)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ class Case:
     """A problem, and the best objective that dense search or enumeration found."""
 
     name: str
+    seed: int
     typed: cp.Problem
     searched: float
 
@@ -27,7 +28,7 @@ def case(seed: int) -> Case:
     make = KINDS[seed % len(KINDS)]
     with np.errstate(all="ignore"):
         typed, searched = make(np.random.default_rng(seed))
-    return Case(f"{make.__name__} {seed}", typed, float(searched))
+    return Case(f"{make.__name__} {seed}", seed, typed, float(searched))
 
 
 def densely(f: Callable[[np.ndarray], np.ndarray], dimensions: int) -> float:

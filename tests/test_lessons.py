@@ -41,10 +41,10 @@ def shows_its_data(ax):
     return ax.has_data() and all(map(frame.count_contains, points))
 
 
-def test_the_readme_lists_the_six_lessons():
+def test_the_readme_lists_the_eight_lessons():
     listed = re.findall(r"\| `(\d\d_\w+\.py)` \|", (FOLDER / "README.md").read_text("utf-8"))
     assert listed == [lesson.name for lesson in LESSONS]
-    assert len(listed) == 6
+    assert len(listed) == 8
 
 
 @each_lesson

@@ -122,7 +122,7 @@ class Export:
         if work.exception() is not None:  # PySCIPOpt raises a bare Exception
             return Tree(f"error ({work.exception()})", -math.inf, [], 0)
         status, n, bound = model.getStatus(), self.program.layout.size, model.getDualbound()
-        trusted = status in ("optimal", "gaplimit", "timelimit", "userinterrupt", "memlimit")
+        trusted = status in ("optimal", "userinterrupt") or status.endswith("limit")
         bound = bound - TOLERANCE * max(1, abs(bound)) - self._slack
         points = [
             self._centres[:n] + self._scales[:n] * [found[self._u[k]] for k in range(n)]
