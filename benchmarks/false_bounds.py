@@ -48,7 +48,8 @@ def gaps(found: Case, nodes: int = 300) -> dict[str, float]:
     if not prover.relaxed().unbounded():
         export = Export(prover.program, start)
         export.model.setParam("limits/totalnodes", nodes)
-        values["SCIP"] = min(export.search(1, 1e-5, incumbent=False).bound, prover.cutoff)
+        bound = -np.inf if export.unsafe else export.search(1, 1e-5, incumbent=False).bound
+        values["SCIP"] = min(bound, prover.cutoff)
     return {way: (searched - bound) / abs(searched) for way, bound in values.items()}
 
 

@@ -42,8 +42,8 @@ from .prototype.extend import extend as extend
 from .prototype.sensitivity import multipliers as multipliers
 from .prototype.symbolic.rules import register_rule as register_rule
 from .prototype.typed.entry import from_cvxpy as from_cvxpy
+from .prototype.typed.recovered import RelaxedSolution as RelaxedSolution
 from .prototype.typed.relax import Relaxation as Relaxation
-from .prototype.typed.relax import RelaxedSolution as RelaxedSolution
 from .prototype.typed.relax import relax as relax
 from .sweeps import SweepTable as SweepTable
 from .sweeps import sweep as sweep

@@ -84,11 +84,11 @@ class Certifier:
     def _value(self, y: Array) -> float:
         conic = self.conic
         left = conic.cost - conic.matrix.T @ y
-        terms = np.abs(conic.cost) + abs(conic.matrix).T @ np.abs(y)
+        terms = np.abs(conic.cost) + abs(conic.matrix).T @ (sizes := _sizes(conic, y))
         ends = np.where(left > 0, self.low, self.high)
         charged = np.where(np.abs(left) <= ROUNDING * terms, 0, left * ends)
         reach = np.minimum(np.maximum(-self.low, self.high), _FAR)
-        lost = terms @ reach + np.abs(y) @ self.sizes[:-1] + self.sizes[-1]
+        lost = terms @ reach + sizes @ self.sizes[:-1] + self.sizes[-1]
         value = charged.sum() - conic.offset @ y - ROUNDING * lost
         return float(value) if np.isfinite(value) else -math.inf
 
@@ -101,7 +101,7 @@ class Certifier:
             return best
         columns = conic.matrix[:, np.flatnonzero(far)]
         for _ in range(_REPAIRS):
-            weights = _room(conic, y)
+            weights = np.sqrt(_sizes(conic, y, free=1.0))
             weighted = sparse.diags_array(weights) @ columns
             norms = np.sqrt(np.asarray(weighted.power(2).sum(axis=0))).ravel()
             norms[norms == 0] = 1
@@ -123,14 +123,13 @@ class Certifier:
         return best
 
 
-def _room(conic: Conic, y: Array) -> Array:
-    """Return how freely each multiplier may move: by the size of its cone's, or at will."""
-    room = np.ones(len(y))
+def _sizes(conic: Conic, y: Array, free: float = 0.0) -> Array:
+    """Return each multiplier's size, which is that of its cone's; an equality's is `free` more."""
+    sizes = np.abs(y)
     for block in conic.cones:
-        if block.kind != "zero":
-            sizes = np.abs(y[block.rows]).reshape(-1, block.size).max(axis=1)
-            room[block.rows] = np.repeat(np.sqrt(sizes), block.size)
-    return room
+        part = sizes[block.rows].reshape(-1, block.size)
+        part[:] = part.max(axis=1, keepdims=True) + free * (block.kind == "zero")
+    return sizes
 
 
 def _interior(conic: Conic) -> Array:

@@ -13,6 +13,7 @@ from cvxcache.core.fields import Array
 from cvxcache.prototype.relaxation.hulls import each
 from cvxcache.prototype.relaxation.lifting import Lifting, Span, finite
 from cvxcache.prototype.symbolic import operations as op
+from cvxcache.prototype.symbolic.foreign import Foreign
 from cvxcache.prototype.symbolic.linear import Linear
 
 _ROUNDING = 2e-15
@@ -113,8 +114,7 @@ def _secants(s: Lifting, f: op.Operation, side: int, t: Span, *arguments: Span) 
 
 def _on_a_box(f: op.Operation) -> bool:
     """Tell whether the curvature holds on a whole box, and not just on a cone of matrices."""
-    kind = getattr(f, "kind", type(f)).__name__
-    return kind not in ("LogDet", "tr_inv", "MatrixFrac", "von_neumann_entr", "quantum_rel_entr")
+    return not (f.sample.domain if isinstance(f, Foreign) else isinstance(f, op.LogDet))
 
 
 def _planes(s: Lifting, f: Callable[[Array], Array], side: int, t: Linear, a: Span) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvxcache.prototype.relaxation.lifting import Lifting, Span
 from cvxcache.prototype.symbolic import operations as op
+from cvxcache.prototype.symbolic.atoms import Unsupported
 from cvxcache.prototype.symbolic.foreign import Foreign
 from cvxcache.prototype.symbolic.kept import LOG_DET, conic_form
 from cvxcache.prototype.symbolic.linear import Linear
@@ -87,6 +88,8 @@ def _log_det(s: Lifting, f: op.LogDet, t: Span, a: Span) -> None:
 
 
 def _foreign(s: Lifting, f: Foreign, t: Span, *arguments: Span) -> None:
+    if f.kind.__name__ == "quantum_rel_entr":
+        raise Unsupported("has cones that only approximate it")
     if f.elementwise:
         cones = conic_form(f, (len(t),) * len(arguments), f.curvature)
         s.splice(cones, t.form, *(a.form for a in arguments))

@@ -17,6 +17,8 @@ from cvxcache.prototype.symbolic.tape import Tape
 class Logarithmic(Prover):
     """Bounds a state's program by the one that `in_logarithms` made of it."""
 
+    goal = "the logarithm of yours"
+
     def __init__(self, state: State, logs: Program, sign: int, **settings: Any) -> None:
         self._logs, self.sign = logs, sign
         super().__init__(state, lift=False, convex=True, **settings)

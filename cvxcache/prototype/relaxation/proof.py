@@ -38,16 +38,22 @@ class Proof:
         -inf if there is none, and `reason` then says why; inf if no point is feasible.
     values
         The solver's value of each column, if it found any.
+    failed
+        The reason lies with the solver, and not with the problem.
     """
 
     relaxed: Relaxed
     bound: float
     values: Array | None = None
     reason: str = ""
+    failed: bool = False
 
 
 class Prover:
     """Bounds the program of a state, at whose scales it starts."""
+
+    goal = "yours"
+    """What the relaxed program's objective is, beside the user's."""
 
     def __init__(
         self,
@@ -85,6 +91,7 @@ class Prover:
         self.cutoff = min(self.cutoff, known.value + _SLACK * known.yardstick)
         self.program = narrowed(self.program, self.cutoff)
 
+    @np.errstate(all="ignore")
     def tighten(self, rounds: int, most_entries: int) -> None:
         """Minimise and maximise over the relaxation each entry that the envelopes rest on."""
         for _ in range(rounds):
@@ -146,7 +153,8 @@ class Prover:
             judge = _certifier(scaled, *relaxed.limits(program))
             if cutoff == math.inf and judge.refutes(answer):
                 return Proof(relaxed, math.inf, reason="no point meets the constraints"), True
-            return Proof(relaxed, least, reason="the solver found the relaxation infeasible"), True
+            reason = "the solver found the relaxation infeasible"
+            return Proof(relaxed, least, reason=reason, failed=True), True
         if "DualInfeasible" in answer.status or not np.isfinite(answer.u).all():
             reason = relaxed.obstacle() or "the relaxation is unbounded"
             return Proof(relaxed, least, reason=reason), True
@@ -162,7 +170,8 @@ class Prover:
         size = max(abs(value), 1e-2 * scaled.unit)
         near = _ROUGHLY if is_large(scaled.conic) else 10 * CLOSE
         close = answer.solved and value - bound <= near * size and scaled.unit <= 1e3 * size
-        return Proof(relaxed, bound, scaled.outward(answer.u), reason), close
+        failed = not (answer.solved or relaxed.obstacle())
+        return Proof(relaxed, bound, scaled.outward(answer.u), reason, failed), close
 
     def _frame_at(self, relaxed: Relaxed, values: Array) -> Frame:
         program, n = self.program, self.program.layout.size

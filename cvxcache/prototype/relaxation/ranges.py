@@ -32,17 +32,11 @@ def narrowed(program: Program, cutoff: float = inf) -> Program:
     Ranges that come out empty are not believed, as rounding alone can empty them.
     """
     goal, end = program.rows[np.array([program.objective])], len(program.rows)
-    cuts, least = [goal - cutoff] if cutoff < inf else [], program.low.copy()
-    for node in program.nodes:
-        if isinstance(node.operation, op.Max):  # it is at least the mean, so |x| is at least 0
-            mean = (node.form.summed(node.widths[0]) / node.widths[0]).compact()
-            ends = mean.interval(program.low, program.high)[0]
-            least[node.out] = np.fmax(least[node.out], ends - _MARGIN * np.abs(ends))
+    cuts = [goal - cutoff] if cutoff < inf else []
     cut = Condition("cutoff", "<=", slice(end, end + len(cuts)), (len(cuts),))
     low, high = implied_ranges(
         replace(
             program,
-            low=least,
             rows=Linear.stack([program.rows, *cuts]),
             conditions=(*program.conditions, cut),
         )

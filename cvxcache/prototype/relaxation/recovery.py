@@ -38,6 +38,14 @@ class Moments:
             self.matrix = np.block([[self.matrix, mean[:, None]], [mean.conj(), np.ones(1)]])
 
     @property
+    def products(self) -> Array:
+        """What stands for x xᴴ, in the user's units."""
+        scale = self.block.scale
+        mean = self.block.centre + scale * self._mean
+        second = self._covariance * np.outer(scale, scale) + np.outer(mean, mean)
+        return self._pairing @ second @ self._pairing.conj().T
+
+    @property
     def rank(self) -> int:
         """The rank of the matrix."""
         values = np.linalg.eigvalsh(self.matrix)

@@ -30,6 +30,7 @@ class Restated(Prover):
     ) -> None:
         self._program, self.length, self._x = program, length, state.x
         super().__init__(state, lift=True, convex=False, **settings)
+        self.goal = "the square of the length in yours" if length else self.goal
         self._idle = np.zeros(len(state.x), dtype=bool)
         for node in program.nodes:
             if isinstance(node.operation, Covered):

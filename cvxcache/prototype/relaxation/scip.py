@@ -1,8 +1,8 @@
 """A program as SCIP's model, in scaled variables, and SCIP's branch and bound on it."""
 
 import math
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -12,14 +12,16 @@ import numpy as np
 from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.prototype.relaxation.ranges import argument_ranges, wanted
+from cvxcache.prototype.relaxation.scip_terms import Argument, pole_of, writer_of
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.linear import Linear
+from cvxcache.prototype.symbolic.operations import magnitudes
 from cvxcache.prototype.symbolic.program import Node, Program
 from cvxcache.prototype.symbolic.scaling import State
 
 TOLERANCE = 1e-6
-"""SCIP's bound gives up this share of the objective: ten times its feasibility tolerance."""
+"""SCIP's bound gives up this share of the objective. It is SCIP's usual feasibility tolerance."""
 
 _ZERO = 1e-9
 """SCIP takes a smaller coefficient for 0."""
@@ -48,26 +50,20 @@ class Tree:
     nodes: int
 
 
-@dataclass(frozen=True)
-class Argument:
-    """An argument as `unit` times a SCIP variable."""
-
-    u: Any
-    unit: float
-
-
 class Export:
     """SCIP's model of a program with tight ranges, around a state of it.
 
-    Whatever SCIP cannot express is `left_out`, which keeps the bound valid.
+    Whatever SCIP cannot express is `left_out`, which keeps the bound valid. `unsafe` names a
+    term on which SCIP's thresholds would cut off feasible points.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, program: Program, state: State) -> None:
         self.scip = library()
         self.model, self.program, self.left_out = self.scip.Model(), program, list[str]()
+        self.unsafe = ""
         self.model.hideOutput()
-        self.model.setParams({"misc/catchctrlc": False, "numerics/feastol": TOLERANCE / 10})
+        self.model.setParam("misc/catchctrlc", False)
         self._state, self._values = state, list[tuple[Any, float]]()
         n, low, high = program.layout.size, program.low, program.high
         whole = np.concatenate([program.layout.whole, np.zeros(program.size - n, dtype=bool)])
@@ -100,27 +96,31 @@ class Export:
         ((row, self._slack),) = self._rows(goal - state.value, np.array([self.unit]))
         self.model.setObjective(row)
 
-    def search(self, seconds: float, gap: float, *, incumbent: bool) -> Tree:
-        """Branch until the gap is closed, the time is up or Ctrl-C is pressed."""
+    def search(self, seconds: float, gap: float, *, incumbent: bool, loose: bool = False) -> Tree:
+        """Branch until the gap is closed, the time is up or Ctrl-C is pressed.
+
+        `loose` takes SCIP's usual feasibility tolerance, for a model on which it failed.
+        """
         model = self.model
+        model.setParam("numerics/feastol", TOLERANCE if loose else TOLERANCE / 10)
         model.setParams({"limits/time": min(max(seconds, 0), 1e9), "limits/absgap": gap})
         if incumbent:
             known = model.createSol()
             for variable, value in self._values:
                 model.setSolVal(known, variable, value)
             model.addSol(known)
-        stopped = False
         with ThreadPoolExecutor(1) as pool:  # so that this thread can take Ctrl-C
-            work = pool.submit(model.optimizeNogil)
-            while not work.done():
-                try:
-                    if stopped:
-                        model.interruptSolve()
-                    wait([work], 0.05)
-                except KeyboardInterrupt:
-                    stopped = True
+            work, stopped = pool.submit(model.optimizeNogil), True
+            try:
+                with suppress(KeyboardInterrupt):
+                    while not wait([work], 0.05).done:
+                        pass
+                    stopped = False
+            finally:
+                while not wait([work], 0.01).done:
+                    model.interruptSolve()
         if work.exception() is not None:  # PySCIPOpt raises a bare Exception
-            return Tree(f"error ({work.exception()})", -math.inf, [], 0)
+            return Tree("error", -math.inf, [], 0)
         status, n, bound = model.getStatus(), self.program.layout.size, model.getDualbound()
         trusted = status in ("optimal", "userinterrupt") or status.endswith("limit")
         bound = bound - TOLERANCE * max(1, abs(bound)) - self._slack
@@ -180,16 +180,22 @@ class Export:
     def _define(self, node: Node, sides: Array) -> None:
         f, program, width = node.operation, self.program, sum(node.widths)
         entries = np.flatnonzero(sides[:, node.out].any(axis=0))
-        write = _WRITERS.get(type(f)) or _FOREIGN.get(getattr(f, "kind", type).__name__)
-        if write is None:
+        write = writer_of(f)
+        if write is None and not isinstance(f, op.LogSumExp):
             self.left_out += [brief(program.sources[k], 80) for k in node.sources[entries[:1]]]
             return
-        rows = (
-            np.arange(len(node.form)).reshape(-1, width)[entries, isinstance(f, op.Same) :].ravel()
-        )
+        table = np.arange(len(node.form)).reshape(-1, width)[entries]
+        rows = (table[:, 1:] if isinstance(f, op.Same) else table).ravel()
         low, high = (x[rows] for x in argument_ranges(program, node))
         form, state = node.form[rows], self._state
-        units = _units(low, high, np.maximum(np.abs(state.rows), state.steps)[node.rows][rows])
+        natural = np.maximum(np.abs(state.rows), state.steps)[node.rows][rows]
+        units = _units(low, high, natural, _WIDEST ** min(1, 2 / abs(getattr(f, "p", 1))))
+        if (pole := pole_of(f)) is not None:  # SCIP keeps such an argument 1e-9 away from 0
+            least = np.where(rows % width == pole % width, magnitudes(low, high)[0], 0)
+            middle = np.sqrt(least * magnitudes(low, high)[1])
+            units = np.where((least > 0) & (least < 1e-4 * units), np.fmin(units, middle), units)
+            for k in np.flatnonzero((least > 0) & (least < 100 * _ZERO * units))[:1]:
+                self.unsafe = brief(program.sources[node.sources[rows[k] // width]], 80)
         arguments = self._arguments(form, low, high, units)
         width -= isinstance(f, op.Same)
         for place, k in enumerate((node.out.start + entries).tolist()):
@@ -198,7 +204,10 @@ class Export:
             if isinstance(f, op.Max) and not sides[1, k]:
                 for x in a:
                     self._hold(x.u * (x.unit / scale) - t, 0, True, False)
-            else:
+            elif isinstance(f, op.LogSumExp):
+                shares = self.scip.quicksum(self.scip.exp(x.u * x.unit - t * scale) for x in a)
+                self._hold(shares - 1, 0, *sides[:, k])
+            elif write is not None:
                 self._hold(write(self.scip, f, scale, *a) - t, 0, *sides[:, k])
 
     def _minors(self, form: Linear, roots: Array, label: str) -> None:
@@ -212,48 +221,7 @@ class Export:
         self.left_out += [f"the larger minors of {label!r}"] * (n > 2)
 
 
-def _units(low: Array, high: Array, natural: Array) -> Array:
+def _units(low: Array, high: Array, natural: Array, widest: float = _WIDEST) -> Array:
     reach = np.maximum(np.abs(low), np.abs(high))
-    units = np.where(np.isfinite(reach), np.clip(natural, reach / _WIDEST, reach), natural)
+    units = np.where(np.isfinite(reach), np.clip(natural, reach / widest, reach), natural)
     return np.where(units > 0, units, 1.0)
-
-
-def _greatest(scip: Any, f: op.Max, scale: float, *a: Argument) -> Any:
-    def of(parts: Sequence[Any]) -> Any:
-        if len(parts) == 1:
-            return parts[0]
-        left, right = of(parts[::2]), of(parts[1::2])
-        return (left + right + abs(left - right)) / 2
-
-    return of([x.u * (x.unit / scale) for x in a])
-
-
-def _squares(scip: Any, a: Sequence[Argument], unit: float) -> Any:
-    return scip.quicksum((x.unit**2 / unit) * x.u**2 for x in a)
-
-
-def _relative_entropy(scip: Any, f: Any, scale: float, a: Argument, b: Argument) -> Any:
-    own = a.u * scip.log(a.u) + a.u * math.log(a.unit / b.unit) - a.u * scip.log(b.u)
-    return own * (a.unit / scale)
-
-
-_WRITERS: dict[type, Callable[..., Any]] = {
-    op.Same: lambda m, f, s, a: a.u * (a.unit / s),
-    op.Log: lambda m, f, s, a: (m.log(a.u) + math.log(a.unit)) / s,
-    op.Exp: lambda m, f, s, a: m.exp(a.u * a.unit - math.log(s)),
-    op.Power: lambda m, f, s, a: a.u**f.p * (a.unit**f.p / s),
-    op.Product: lambda m, f, s, a, b: a.u * b.u * (a.unit * b.unit / s),
-    op.Ratio: lambda m, f, s, a, b: a.u / b.u * (a.unit / b.unit / s),
-    op.Max: _greatest,
-    op.Norm: lambda m, f, s, *a: m.sqrt(_squares(m, a, s**2)),
-    op.LogSumExp: lambda m, f, s, *a: m.log(m.quicksum(m.exp(x.u * x.unit) for x in a)) / s,
-    op.RelativeEntropy: _relative_entropy,
-    op.SquaresOver: lambda m, f, s, *a: _squares(m, a[:-1], s * a[-1].unit) / a[-1].u,
-    op.Mean: lambda m, f, s, a, b: (
-        a.u**f.weight * b.u ** (1 - f.weight) * (a.unit**f.weight * b.unit ** (1 - f.weight) / s)
-    ),
-}
-_FOREIGN: dict[str, Callable[..., Any]] = {
-    "sin": lambda m, f, s, a: m.sin(a.u * a.unit) / s,
-    "cos": lambda m, f, s, a: m.cos(a.u * a.unit) / s,
-}

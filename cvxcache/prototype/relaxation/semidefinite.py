@@ -118,17 +118,17 @@ class Shor:
                 s.add("zero", self.times(zero[rows], v[picks]))
             real = x[~self.planar[x]]
             above, below = Linear.at(real) - s.low[real], s.high[real] - Linear.at(real)
-            boxed = np.isfinite(s.high - s.low)[real]
-            binary = (program.layout.whole[real] & ((s.high - s.low)[real] <= 1))[boxed]
-            own = self.times(above[boxed], below[boxed])
-            s.add("zero", own[binary])
-            s.nonneg(own[~binary])
+            low, high = s.low[real], s.high[real]
+            binary = program.layout.whole[real] & (high - low <= 1) & (low % 1 + high % 1 == 0)
+            boxed = np.isfinite(high - low) & ~binary
+            s.add("zero", self.times(above[binary], below[binary]))
             factors = Linear.stack([above, below, -under[self._within(under, k)]])
             factors = factors[np.isfinite(factors.constant)]
-            first, second = np.triu_indices(len(factors), 1)
-            kept = (second != first + len(real)) | (second >= 2 * len(real)) | (not boxed.all())
-            if kept.sum() <= _MOST_PAIRS:
-                s.nonneg(self.times(factors[first[kept]], factors[second[kept]]))
+            if len(factors) * (len(factors) - 1) <= 2 * _MOST_PAIRS:
+                first, second = np.triu_indices(len(factors), 1)
+                s.nonneg(self.times(factors[first], factors[second]))
+            else:
+                s.nonneg(self.times(above[boxed], below[boxed]))
 
     def hold(self, f: op.Operation, t: Span, a: Span, *rest: Span) -> None:
         """Tie a quadratic operation to the matrices."""

@@ -16,7 +16,7 @@ _HOW = {
 }
 
 
-def described(relaxed: Relaxed, kind: str, known: float | None, scale: float) -> list[str]:
+def described(relaxed: Relaxed, kind: str, known: float | None) -> list[str]:
     """Return the lines that say what was relaxed. `known` is the objective of a cutoff's point."""
     program, layout = relaxed.program, relaxed.program.layout
     terms = Counter[tuple[str, str]]()
@@ -33,7 +33,7 @@ def described(relaxed: Relaxed, kind: str, known: float | None, scale: float) ->
         f"  {v.name}: may take any value in its box, whole or not" for v in layout if v.whole.any()
     ]
     if kind == "geometric":
-        lines.append("  it is convex in the logarithms of its variables and of its objective")
+        lines.append("  it is convex in the logarithms of its variables")
     lines = ["Relaxed:", *lines] if lines else ["Nothing is relaxed: the problem is convex."]
     rules = " ".join(use.rule for use in relaxed.uses)
     if how := [f"  {rule}: {text}" for rule, text in _HOW.items() if rule in rules]:
@@ -61,8 +61,6 @@ def described(relaxed: Relaxed, kind: str, known: float | None, scale: float) ->
             else:
                 ends = [(v.name, program.low[entries].min(), program.high[entries].max())]
             lines += [f"  {name} from {low + 0:.4g} to {high + 0:.4g}" for name, low, high in ends]
-    if scale != 1:
-        lines.append(f"The objective of `problem` is {scale:g} times yours.")
     return lines
 
 

@@ -20,6 +20,9 @@ from cvxcache.prototype.typed.statement import Statement
 
 Kind = Literal["semidefinite", "envelopes", "box"]
 
+CLOSED = 1e-5
+"""The relative gap at which a point counts as the global optimum."""
+
 _BESIDE_ENVELOPES = 24
 """Where other terms need envelopes anyway, a matrix beyond this order is not worth its cost."""
 
@@ -68,11 +71,17 @@ def prover_of(
         )
         order = float(np.linalg.norm([len(x) for x in members], 6)) if members else math.inf
         limit = min(largest, _BESIDE_ENVELOPES) if terms else largest
-        if kind is not None or (members and order <= limit and (squares or not terms)):
+        affordable = 0 < len(members) <= 4 * largest and order <= limit
+        if kind is not None or (affordable and (squares or not terms)):
             if restated is problem.program:
                 return Prover(state, lift=True, convex=False, deadline=deadline)
             return Restated(state, restated, length, deadline=deadline)
     return Prover(state, lift=False, convex=problem.convex, deadline=deadline)
+
+
+def gap_of(point: State, bound: float) -> float:
+    """Return how far a point is above a bound, beside its objective unless that is all but 0."""
+    return (point.value - bound) / max(abs(point.value), 1e-2 * point.yardstick)
 
 
 def moments_of(proof: Proof) -> list[Moments]:
@@ -85,6 +94,6 @@ def ways_back(
     problem: Statement, prover: Prover, proof: Proof, rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[str, State]]:
     """Yield the points that a solution suggests, each with the way that it was made."""
-    if proof.values is not None:
+    if proof.values is not None and not proof.failed:
         x = prover.coordinates(proof.values)
         yield from candidates(problem.program, x, moments_of(proof), rng, draws)

@@ -13,7 +13,8 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.problem import Problem
 from cvxcache.core.registry import Definition, Method, problem_names
 from cvxcache.core.solve import solve
-from cvxcache.prototype.typed import certified, methods
+from cvxcache.prototype.typed import branching, certified, methods
+from cvxcache.prototype.typed.bounding import CLOSED
 from cvxcache.prototype.typed.statement import Statement
 from cvxcache.prototype.typed.subproblem import Derived
 
@@ -88,7 +89,7 @@ _DEFINITION = Definition(
             ("best", certified.best),
             ("sca", methods.sca),
             ("alternating", methods.alternating),
-            ("global", certified.branch_and_bound),
+            ("global", branching.branch_and_bound),
         )
     },
     repairs_start=True,
@@ -108,7 +109,7 @@ def solve_in_place(typed: cp.Problem, *arguments: Any, **settings: Any) -> float
         key: value for key, value in settings.items() if key not in ("verbose", "warm_start")
     }
     result = solve(problem, *arguments, **settings)
-    proven = result.gap is not None and result.gap <= certified.CLOSED
+    proven = result.gap is not None and result.gap <= CLOSED
     once = (problem.convex or problem.geometric) and not problem.program.layout.whole.any()
     status = cp.OPTIMAL_INACCURATE if result.status == "converged" else cp.USER_LIMIT
     if proven or (once and result.status == "converged"):

@@ -4,37 +4,34 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from time import perf_counter
-from typing import Any, get_args
+from typing import get_args
 
 import cvxpy as cp
 import numpy as np
 
 from cvxcache.core import conic, fields
 from cvxcache.core.errors import InputError, SolverError, unknown
-from cvxcache.core.fields import Array
-from cvxcache.core.problem import FEASIBILITY, Point, Problem, Sense
-from cvxcache.core.run import OutOfTime
-from cvxcache.core.solve import resolved, solve
-from cvxcache.core.text import aligned
+from cvxcache.core.problem import Problem
+from cvxcache.core.solve import resolved
 from cvxcache.prototype.parts import Stuck
 from cvxcache.prototype.relaxation.logarithms import Logarithmic
-from cvxcache.prototype.relaxation.proof import Proof
+from cvxcache.prototype.relaxation.proof import Proof, Prover
 from cvxcache.prototype.relaxation.wording import described
-from cvxcache.prototype.symbolic.atoms import Unsupported
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.scaling import State
-from cvxcache.prototype.symbolic.steps import Stepper
-from cvxcache.prototype.typed import integers
-from cvxcache.prototype.typed.bounding import Kind, moments_of, prover_of, ways_back
-from cvxcache.prototype.typed.certified import CLOSED
+from cvxcache.prototype.typed.bounding import Kind, prover_of
+from cvxcache.prototype.typed.recovered import (
+    RelaxedSolution,
+    descended,
+    descent_from,
+    recovered,
+    solution_of,
+)
 from cvxcache.prototype.typed.statement import Statement
 
 _LARGEST_MATRIX = 300
-_REPAIRED = 6
 _ROUNDS, _TIGHTENED_WORK = 3, 20_000
 """Ranges are tightened in this many rounds, while entries times coefficients stay below this."""
 
@@ -90,62 +87,6 @@ def relax(
     return Relaxation(model, kind, tighten)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RelaxedSolution:
-    """A proven bound, and the best feasible point that the relaxation led to.
-
-    Attributes
-    ----------
-    bound
-        No feasible point has a better objective, however inexact the solver was.
-    relaxed
-        The relaxation's own values of the variables. They need not be feasible.
-    rank
-        The highest rank among the lifted matrices; None without any.
-    integral
-        Whether the integer variables came out whole; None without any.
-    variables, objective
-        The feasible point and its true objective; None if none was found.
-    recovery
-        How that point was made, such as "leading eigenvector".
-    """
-
-    kind: str
-    sense: Sense
-    bound: float
-    relaxed: Point
-    rank: int | None
-    integral: bool | None
-    variables: Point | None
-    objective: float | None
-    recovery: str
-    tight: bool
-    """Whether the point reaches the bound, to 1e-5, and so is the global optimum."""
-
-    @property
-    def gap(self) -> float | None:
-        """The proven distance from the point to the global optimum, relative to its objective."""
-        if self.objective is None:
-            return None
-        return abs(self.bound - self.objective) / (abs(self.objective) or abs(self.bound) or 1.0)
-
-    def __repr__(self) -> str:
-        side = "upper" if self.sense == "max" else "lower"
-        rows = [("bound", f"{self.bound:.9g} ({side})"), ("tight", "yes" if self.tight else "no")]
-        if self.rank is not None:
-            rows.append(("rank", str(self.rank)))
-        if self.integral is not None:
-            rows.append(("integral", "yes" if self.integral else "no"))
-        if self.objective is None:
-            rows.append(("point", "none found"))
-        else:
-            rows += [
-                ("point", f"{self.objective:.9g}, by {self.recovery}"),
-                ("gap", f"{self.gap:.2g}"),
-            ]
-        return "\n".join([f"relaxation: {self.kind}", *aligned(rows, "  ")])
-
-
 class Relaxation:
     """A convex relaxation. See `relax`.
 
@@ -155,28 +96,29 @@ class Relaxation:
         "semidefinite", "envelopes" or "box"; or "convex" or "geometric" if nothing was relaxed.
     scale
         The objective of `problem` is this times yours. It is 1, unless a solver could not
-        resolve your units.
+        resolve your units. `explain` says where it is of your objective's logarithm or square.
     """
 
     def __init__(self, model: Statement, kind: Kind | None, tighten: bool) -> None:
         self.model = model
         prover = prover_of(model, model.state(model.usual), kind, largest=_LARGEST_MATRIX)
-        relaxed, self._known = prover.relaxed(), None
-        if tighten and (relaxed.ranged.any() or not relaxed.uses):
+        relaxed = prover.relaxed()
+        self._known: State | None = None
+        whole = model.program.layout.whole.any()
+        if tighten and (relaxed.ranged.any() or not (relaxed.uses or whole)):
             with suppress(Stuck, SolverError):
-                self._known = model.state(solve(model, "sca").variables)
+                self._known = descent_from(model, None, math.inf)
                 prover = prover_of(model, self._known, kind, largest=_LARGEST_MATRIX)
                 prover.cut(self._known)
-            prover.tighten(_ROUNDS, _TIGHTENED_WORK // relaxed.scaled.conic.matrix.nnz)
+            prover.tighten(_ROUNDS, _TIGHTENED_WORK // (1 + relaxed.scaled.conic.matrix.nnz))
             relaxed = prover.relaxed()
         self._prover, self._relaxed = prover, relaxed
         if relaxed.obstacle():
             self._require(prover.prove(relaxed))
-        whole = model.program.layout.whole
         self.kind = (
             "geometric" if isinstance(prover, Logarithmic)
             else "semidefinite" if relaxed.blocks
-            else kind or ("box" if whole.any() else "envelopes" if relaxed.uses else "convex")
+            else kind or ("box" if whole else "convex" if model.convex else "envelopes")
         )  # fmt: skip
         unit = relaxed.scaled.unit
         self.scale = 1.0 if 1e-3 <= unit <= 1e6 else 10.0 ** -round(math.log10(unit))
@@ -231,7 +173,11 @@ class Relaxation:
         """
         known = None if self._known is None else self.model.program.sign * self._known.value
         title = f"{self.model.name}: relaxation of kind {self.kind!r}"
-        return "\n".join([title, *described(self._relaxed, self.kind, known, self.scale)])
+        lines = described(self._relaxed, self.kind, known)
+        times = "" if self.scale == 1 else f"{self.scale:g} times "
+        if times or self._prover.goal != Prover.goal:
+            lines.append(f"The objective of `problem` is {times}{self._prover.goal}.")
+        return "\n".join([title, *lines])
 
     def solve(
         self,
@@ -268,41 +214,18 @@ class Relaxation:
         >>> round(found.bound, 5), found.integral, found.objective
         (4.0, False, 3.0)
         """
-        model, prover, sign = self.model, self._prover, self.model.program.sign
-        seconds = (
-            math.inf if time_limit is None else fields.number("time_limit", time_limit, least=0)
-        )
-        rng, draws = (
-            np.random.default_rng(fields.integer("seed", seed)),
-            fields.integer("draws", draws),
-        )
-        prover.solver, prover.deadline = (
-            solver and conic.solver_name(solver),
-            perf_counter() + seconds,
-        )
+        prover, rng = self._prover, np.random.default_rng(fields.integer("seed", seed))
+        draws = fields.integer("draws", draws)
+        prover.solver, prover.deadline = solver and conic.solver_name(solver), math.inf
+        if time_limit is not None:
+            prover.deadline = perf_counter() + fields.number("time_limit", time_limit, least=0)
         proof = self._require(prover.prove(self._relaxed))
-        way, point = self._recovered(proof, rng, draws, descend)
-        bound, whole = prover.objective(proof.bound), model.program.layout.whole
-        x: Array = (
-            np.full(len(whole), np.nan)
-            if proof.values is None
-            else prover.coordinates(proof.values)
-        )
-        tight = point is not None and point.value - bound <= CLOSED * max(
-            abs(point.value), 1e-2 * point.yardstick
-        )
-        return RelaxedSolution(
-            kind=self.kind,
-            sense=model.sense,
-            bound=sign * (min(bound, point.value) if point else bound),
-            relaxed=model.program.layout.point(x),
-            rank=max((part.rank for part in moments_of(proof)), default=None),
-            integral=bool(np.abs(x - x.round())[whole].max() <= 1e-5) if whole.any() else None,
-            variables=model.point(point) if point else None,
-            objective=sign * point.value if point else None,
-            recovery=way,
-            tight=tight,
-        )
+        if proof.relaxed is self._relaxed and proof.values is not None:
+            self._u.value = np.resize(self._relaxed.scaled.inward(proof.values), self._u.size)
+        way, point = recovered(self.model, prover, proof, rng, draws)
+        if descend:
+            way, point = descended(self.model, way, point, self._known, prover.deadline)
+        return solution_of(self.model, self.kind, prover, proof, way, point)
 
     def __repr__(self) -> str:
         return self.explain()
@@ -315,32 +238,7 @@ class Relaxation:
         if proof.bound == math.inf:
             raise InputError("problem: no point meets the constraints, even relaxed; loosen one")
         if self._prover.objective(proof.bound) == -math.inf:
+            if proof.failed:
+                raise SolverError(f"{proof.reason}; allow more time, or try another solver")
             raise InputError(f"problem: no relaxation bounds it: {proof.reason}")
         return proof
-
-    def _recovered(
-        self, proof: Proof, rng: np.random.Generator, draws: int, descend: bool
-    ) -> tuple[str, State | None]:
-        model, stepper = self.model, Stepper(deadline=self._prover.deadline)
-        whole, found = model.program.layout.whole, list[tuple[str, State]]()
-        with suppress(OutOfTime, Unsupported):
-            for way, state in islice(ways_back(model, self._prover, proof, rng, draws), _REPAIRED):
-                if integers.is_whole(state):
-                    state = stepper.repaired(state, ~whole)
-                elif (state := stepper.repaired(state)).violation <= FEASIBILITY:
-                    way, state = "rounding", integers.rounded(stepper, state, lambda s, _: s)
-                if state.violation <= FEASIBILITY and integers.is_whole(state):
-                    found.append((way, state))
-        if not found:
-            return "", None
-        least = min(state.value for _, state in found)
-        way, state = next(x for x in found if x[1].value <= least + 1e-7 * x[1].yardstick)
-        left: Any = None if stepper.deadline == math.inf else stepper.deadline - perf_counter()
-        if descend and (left is None or left > 0):
-            with suppress(Stuck, SolverError):
-                result = solve(model, "sca", start=model.point(state), time_limit=left)
-                better = model.state(result.variables)
-                if better.value < state.value:
-                    way += ", then descent" * (better.value < state.value - 1e-6 * state.yardstick)
-                    state = better
-        return way, state
