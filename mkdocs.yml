@@ -48,6 +48,7 @@ nav:
       - prototyping.md
       - surrogates.md
       - verdicts.md
+      - bounds.md
       - extending.md
       - checking.md
       - sweeps.md

@@ -31,7 +31,7 @@ def proof_of(
     found = solve(
         problem,
         "global",
-        start=known and known.variables,
+        start=known.variables if known else None,
         time_limit=PROOF_SECONDS if time_limit is None else time_limit,
         options={"gap": min(max(tolerance / 4, _FINEST / 4), 10 * _FINEST)},
     )
