@@ -42,7 +42,8 @@ class _Watcher(MetaPathFinder):
 
             def load_and_register(module: Any) -> None:
                 load(module)
-                _register(module)
+                if module.__name__ == "cvxpy":  # a loader may serve many modules
+                    _register(module)
 
             spec.loader.exec_module = load_and_register  # type: ignore[method-assign]
         return spec

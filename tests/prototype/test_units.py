@@ -1,5 +1,6 @@
 """No answer and no verdict depends on the units. `benchmarks/units.py` runs 1,000 such draws."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -24,3 +25,15 @@ def test_multipliers_come_back_in_the_users_units(typed):
     per_watt = stated.rules(np.eye(*x)[0] / stated.unit)["budget"].args[0].value
     price = cc.multipliers(cc.solve(stated.problem))["budget"] * per_watt * stated.worth
     assert price == pytest.approx(1e6 / np.log(2) / level, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_terms_that_differ_by_many_decades_in_any_units(seed):
+    """No choice of units brings these to one size. The optima follow from Cauchy-Schwarz."""
+    (cost, price), x = 10 ** np.random.default_rng(seed).uniform(-7, 7, (2, 6)), cp.Variable(6)
+    for goal, rule, optimum in (
+        (cost @ cp.inv_pos(x), price @ x <= 1, np.sqrt(cost * price).sum() ** 2),
+        (cost @ cp.square(x), price @ x >= 1, 1 / np.sum(price**2 / cost)),
+    ):
+        result = cc.solve(cp.Problem(cp.Minimize(goal), [rule]), "sca")
+        assert result.status == "converged" and abs(result.objective / optimum - 1) < 1e-6
