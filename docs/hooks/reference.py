@@ -13,7 +13,7 @@ from cvxcache.core.registry import definition, problem_names
 TASKS = {
     "Solve a built-in problem": "load solve Result load_result plot",
     "State your own problem": "from_cvxpy extend define register_rule audit Audit Flaw",
-    "See the convex steps and the bounds": "subproblem relax Relaxation RelaxedSolution multipliers",
+    "See the convex steps and bounds": "subproblem relax Relaxation RelaxedSolution multipliers",
     "Check a solver or a solution": "check Check check_solver Report Trial replay export_cases "
     "validate Validation Comparison",
     "Run experiments": "sweep SweepTable simulate Simulation evaluate_cache",
