@@ -40,7 +40,7 @@ from .io.scenario import load as load
 from .prototype.define import define as define
 from .prototype.extend import extend as extend
 from .prototype.sensitivity import multipliers as multipliers
-from .prototype.symbolic.rules import register_rule as register_rule
+from .prototype.symbolic.registered import register_rule as register_rule
 from .prototype.typed.entry import from_cvxpy as from_cvxpy
 from .prototype.typed.recovered import RelaxedSolution as RelaxedSolution
 from .prototype.typed.relax import Relaxation as Relaxation

@@ -138,11 +138,14 @@ def relabelled(
 
 
 def _panel(name: str, ax: Any, result: Result) -> None:
-    """Draw one variable: a vector as steps, a matrix as an image."""
+    """Draw one variable: a vector as steps, a few long columns as lines, else an image."""
     value = np.atleast_1d(result.variables[name])
     value, title = (np.abs(value), f"|{name}|") if np.iscomplexobj(value) else (value, name)
     if value.ndim == 1:
         ax.stairs(value, np.arange(value.size + 1) - 0.5, fill=True)
+    elif value.ndim == 2 and value.shape[1] <= min(4, len(value) / 3):
+        ax.plot(value, marker=".", label=[f"column {k}" for k in range(value.shape[1])])
+        ax.legend()
     else:
         image = ax.imshow(value.reshape(len(value), -1), aspect="auto", interpolation="nearest")
         ax.figure.colorbar(image, ax=ax)

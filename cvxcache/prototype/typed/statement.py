@@ -21,7 +21,8 @@ from cvxcache.prototype.symbolic.intervals import implied_box
 from cvxcache.prototype.symbolic.lowering import lower, value_of, variables_of
 from cvxcache.prototype.symbolic.model import Model, by_label
 from cvxcache.prototype.symbolic.operations import Power
-from cvxcache.prototype.symbolic.rules import Rule, adopt, registered_for
+from cvxcache.prototype.symbolic.registered import adopt, registered_for
+from cvxcache.prototype.symbolic.rules import Rule
 from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.starts import scattered
 from cvxcache.prototype.symbolic.steps import Stepper, gain
