@@ -163,6 +163,16 @@ def test_a_limit_on_copies_equals_a_smaller_cache(preset):
     assert cc.solve(limited).objective == pytest.approx(cc.solve(smaller).objective, rel=1e-5)
 
 
+def test_a_larger_power_budget_can_replace_the_built_in_one():
+    graph = nx.Graph([("user", "hub")])
+    graph.add_node("user", position=(0, 0))
+    graph.add_node("hub", position=(1, 0), power=1, source=True)
+    problem = cc.Multihop(graph=graph, requests=[{"item": "a", "user": "user"}])
+    more = {"more": lambda v: v["powers"] <= 15}
+    result = cc.solve(cc.extend(problem, constraints=more, without=["power budget"]))
+    assert result.objective == pytest.approx(1 / np.log2(1 + 15), rel=1e-6)
+
+
 def test_one_budget_for_all_caches_replaces_their_capacities():
     budget = {"total": lambda v: cp.sum(v["cached"]) <= 3}
     pooled = cc.extend(one_cache(1, [5, 3, 2, 1]), constraints=budget, without=["cache capacity"])

@@ -15,6 +15,7 @@ import numpy as np
 
 from cvxcache.blocks.rate_surrogate import adjoint, rate_surrogate
 from cvxcache.core import fields
+from cvxcache.core.errors import InputError
 from cvxcache.core.fields import Array
 from cvxcache.core.memory import require_memory
 from cvxcache.core.problem import Point
@@ -76,6 +77,11 @@ class Joint(Subproblem[Cran]):
             [[bound.factor.real, -bound.factor.imag], [bound.factor.imag, bound.factor.real]]
         )
         rates = model.rates(point) / BITS
+        if np.isinf(rates).any():  # only where a constraint on the caches has been dropped
+            raise InputError(
+                "cache: every station of a cluster stores a whole file, so the rate is unbounded; "
+                "add a limit on the caches"
+            )
         typical = model.objective(point) / (BITS * clusters) or 1.0
         fractions = (point["cache"] / model.capacity).ravel()
         missing = np.maximum(1 - fractions, 0)[model.slots]

@@ -38,7 +38,9 @@ class _PowerStep(Subproblem[Powered]):
         radio = self.model.radio
         traffic, wired = self.model.load(point)
         busy = traffic > 0
-        powers = radio.revived(np.maximum(point["powers"], 0), traffic)
+        powers = np.maximum(point["powers"], 0)
+        if not powers[busy].all():  # otherwise they stay, even past a budget that was dropped
+            powers = radio.revived(powers, traffic)
         sinr = radio.sinr(powers)[busy]
         delay = traffic[busy] * delay_at(sinr)
         slope = delay * sinr / ((1 + sinr) * np.log1p(sinr))

@@ -81,7 +81,7 @@ def knapsack(values: Array, sizes: Array, room: float) -> tuple[Array, float]:
     states = np.array([[sizes @ base], [values @ base], [0.0]])  # size, value, loss
     trail: list[tuple[int, Array, Array]] = []
     complete = True
-    for thing, sign in zip(doubtful, np.where(base[doubtful], -1, 1), strict=True):
+    for thing, sign in zip(doubtful.tolist(), np.where(base[doubtful], -1, 1), strict=True):
         if not (open_ := np.flatnonzero(states[2] + loss[thing] <= bound - found)).size:
             break
         if states.shape[1] > _MOST_STATES or len(trail) > _MOST_STATES // 10:
