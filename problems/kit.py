@@ -7,6 +7,8 @@ A script has one function a figure, each taking a `Study`, and ends with
 """
 
 import argparse
+import json
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,6 +22,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 import cvxcache as cc
+from cvxcache.core.storage import replacing
 from cvxcache.display.plots import new_figure, save_figure
 from cvxcache.sweeps.runner import INCOMPLETE
 from cvxcache.sweeps.table import brief
@@ -28,6 +31,7 @@ Quick = TypeVar("Quick")
 Full = TypeVar("Full")
 
 BUILD = Path(__file__).resolve().parent.parent / "build" / "problems"
+REPRODUCED, NOT_REPRODUCED, REFUTED = "reproduced", "not reproduced at our parameters", "refuted"
 
 
 @dataclass(kw_only=True)
@@ -59,10 +63,24 @@ class Study:
         print(f"{self.name}: {len(table)} points, {table.reused} reused", file=sys.stderr)
         return table
 
+    def keep(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return `function(*arguments)` as JSON holds it, saved like a point of a sweep."""
+        path = self.store.with_suffix(".kept")
+        saved = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+        key = json.dumps([function.__name__, *arguments])
+        if key not in saved:
+            saved[key] = json.loads(json.dumps(function(*arguments), default=lambda a: a.tolist()))
+            with replacing(path) as scratch:
+                scratch.write_text(json.dumps(saved), encoding="utf-8")
+        return saved[key]
+
     @contextmanager
-    def figure(self, name: str | None = None, *, panels: int = 1) -> Iterator[list[Axes]]:
+    def figure(
+        self, name: str | None = None, *, panels: int = 1, width: float = 1.0
+    ) -> Iterator[list[Axes]]:
         """Yield the axes of a figure, then save it as NAME.png, by default the study's name."""
         with new_figure(panels) as (figure, axes):
+            figure.set_figwidth(width * figure.get_figwidth())
             yield axes
         path = self.out / f"{name or self.name}.png"
         save_figure(figure, path, dpi=90)
@@ -70,9 +88,22 @@ class Study:
             small = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
         small.save(path, optimize=True)
 
-    def claim(self, claim: str, measured: str, holds: object) -> None:
-        """Record what the paper says, what was measured, and whether they agree."""
-        self.claims.append((self.name, claim, measured, "holds" if holds else "**fails**"))
+    def claim(self, claim: str, measured: str, holds: object, *, matters: str = "") -> None:
+        """Record a claim as reproduced or not. `matters` names the choice of ours that decides."""
+        missed = f"{NOT_REPRODUCED}: {matters}" if matters else NOT_REPRODUCED
+        self._record(claim, measured, REPRODUCED if holds else missed)
+
+    def refute(self, claim: str, counterexample: str, found: object) -> None:
+        """Record a counterexample that lies inside the paper's stated assumptions."""
+        self._record(claim, counterexample, REFUTED if found else "none: no counterexample")
+
+    def observe(self, claim: str, measured: str, why: str) -> None:
+        """Record a measurement that can give no verdict, such as a timing or a stand-in's."""
+        self._record(claim, measured, f"none: {why}")
+
+    def _record(self, claim: str, measured: str, verdict: str) -> None:
+        figures = ", ".join(re.findall(r"\d+", self.name)) if "figure" in self.name else "extra"
+        self.claims.append((figures, claim, measured, verdict))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Print one of the paper's tables, as Markdown."""
@@ -89,7 +120,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def main(
     script: str, figures: Sequence[Callable[[Study], None]], arguments: Sequence[str] | None = None
 ) -> int:
-    """Run a paper's figures and print their claims. A claim that fails is a finding, no error."""
+    """Run a paper's figures and print their claims. No verdict is an error."""
     folder = Path(script).resolve().parent
     known = {figure.__name__: figure for figure in figures}
     given = _parser(folder.name, list(known)).parse_args(arguments)
@@ -108,6 +139,7 @@ def main(
             began, store = perf_counter(), saved / f"{name}.sweep.jsonl"
             if given.fresh:
                 store.unlink(missing_ok=True)
+                store.with_suffix(".kept").unlink(missing_ok=True)
             study = Study(name=name, full=given.full, out=out, store=store, workers=workers)
             known[name](study)
             claims += study.claims

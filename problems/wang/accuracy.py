@@ -67,15 +67,16 @@ def figure_2(study: Study) -> None:
     error = np.abs(table["success predicted"] - table["success mean"]).max()
     half = np.max(table["success high"] - table["success low"]) / 2
     study.claim(
-        "Theorem 1 matches the simulation (we take 0.01)",
-        f"differs by at most {error:.4f}; the intervals are ±{half:.4f}",
-        error < 0.01,
+        "Theorem 1 matches the simulation",
+        f"It differs by at most {error:.4f}; the intervals are up to ±{half:.4f}",
+        error < half,
+        matters="the size of the simulation",
     )
     excess = table.where(snr=120, user_density=3e-5)["success mean"][0] / limit - 1
-    study.claim(
-        "Corollary 1 is good (we take 5%) from 120 dB and 3e-5 users per square metre",
-        f"the simulated success there is {excess:.1%} above it",
-        abs(excess) < 0.05,
+    study.observe(
+        "Corollary 1 is good from 120 dB and 3e-5 users per square metre",
+        f"The simulated success there is {excess:.1%} above it",
+        "the paper gives no number",
     )
 
 
@@ -109,15 +110,15 @@ def theorem_1_error(study: Study) -> None:
         "macro load, Theorem 1": [f"{value:.2f}" for value in table["load predicted"]],
     }
     study.table(list(columns), zip(*columns.values(), strict=True))
-    study.claim(
-        "Theorem 1 matches the simulation, carried over to 500 files",
-        f"differs by at most {np.abs(error).max():.4f}, or "
+    study.observe(
+        "Theorem 1 with 500 files",
+        f"It differs from the simulation by at most {np.abs(error).max():.4f}, or "
         f"{np.abs(error / table['success mean']).max():.1%}",
-        np.abs(error).max() < 0.01,
+        "not claimed",
     )
     excess = table.where(user_density=3e-5)["success mean"][0] / limit - 1
-    study.claim(
-        "Corollary 1 is good from 3e-5 users per square metre, carried over to 500 files",
-        f"the simulated success there is {excess:.0%} above it",
-        abs(excess) < 0.05,
+    study.observe(
+        "Corollary 1 with 500 files",
+        f"At 3e-5 users per square metre the simulated success is {excess:.0%} above it",
+        "not claimed",
     )
