@@ -28,7 +28,7 @@ def shrink(subject: Subject, solver: Solver, failure: Trial, size: int) -> Trial
         return None
 
     rng = np.random.default_rng(0)
-    sizes = np.linspace(1, size - 1, left // 6 if size > 1 else 0).round()
+    sizes = np.linspace(1, size - 1, min(left // 6, subject.repeats * (size - 1))).round()
     drawn = (subject.draw(rng, int(n)) for n in sizes)
     failure = next(filter(None, map(attempt, drawn)), failure)
     while found := next(filter(None, map(attempt, subject.smaller(failure.instance))), None):

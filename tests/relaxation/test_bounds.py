@@ -73,6 +73,14 @@ def test_no_box_is_invented():
     assert any("speed has no upper limit" in note for note in result.notes)
 
 
+@pytest.mark.parametrize(("snr", "noise"), [(1e-9, 1), (1, 1e-18)])
+def test_scip_is_not_trusted_beyond_its_resolution(snr, noise):
+    p = cp.Variable(2, name="p", bounds=[0, 1])
+    rate = cp.sum(cp.log(1 + snr * p / (noise + 3 * p[::-1])))
+    problem = cc.from_cvxpy(cp.Problem(cp.Maximize(rate)))
+    assert "resolve" in scip.Export(problem.program, problem.state(problem.usual)).unsafe
+
+
 def test_scip_finds_what_the_descents_miss():
     x = cp.Variable(name="x", bounds=[0, 1e-6])
     well = cp.exp(-(((x - 0.8137e-6) / 2e-9) ** 2))

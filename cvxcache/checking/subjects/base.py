@@ -29,6 +29,8 @@ class Subject(ABC):
     """How many instances to draw, unless told."""
     size = SIZE
     """The largest instance's size, unless told."""
+    repeats = 1000
+    """The most instances to draw of each smaller size, when shrinking a failure."""
     rounds = True
     """Whether an instance's numbers may be rounded, when shrinking a failure."""
     patience: int

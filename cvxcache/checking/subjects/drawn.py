@@ -19,7 +19,7 @@ from cvxcache.core.storage import plain
 class Drawn(Whole):
     """An instance is the size and the seed of a draw, with its data for the reader."""
 
-    size, patience, rounds = 4, 120, False
+    size, patience, repeats, rounds = 4, 180, 4, False
 
     def __init__(self, draw: Draw, settings: Settings) -> None:
         super().__init__(getattr(draw, "__name__", "drawn").strip("<>"), None, settings)

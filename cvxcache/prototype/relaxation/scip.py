@@ -25,6 +25,7 @@ TOLERANCE = 1e-6
 
 _ZERO = 1e-9
 """SCIP takes a smaller coefficient for 0."""
+_LOUD = 1e-3
 _WIDEST = 1e3
 """No scaled variable with a finite range reaches beyond this."""
 
@@ -53,8 +54,8 @@ class Tree:
 class Export:
     """SCIP's model of a program with tight ranges, around a state of it.
 
-    Whatever SCIP cannot express is `left_out`, which keeps the bound valid. `unsafe` names a
-    term on which SCIP's thresholds would cut off feasible points.
+    Whatever SCIP cannot express is `left_out`, which keeps the bound valid. `unsafe` says
+    why SCIP's thresholds could cut off feasible points, if they could.
     """
 
     @np.errstate(all="ignore")
@@ -81,6 +82,7 @@ class Export:
             )
             for k in np.flatnonzero(sides.any(axis=0) | (np.arange(program.size) < n)).tolist()
         }
+        self._noise = _ZERO * self._scales
         for node in program.nodes:
             self._define(node, sides)
         for c in program.conditions:
@@ -95,6 +97,7 @@ class Export:
         goal = program.rows[np.array([program.objective])]
         ((row, self._slack),) = self._rows(goal - state.value, np.array([self.unit]))
         self.model.setObjective(row)
+        self.unsafe = self.unsafe or self._drowned()
 
     def search(self, seconds: float, gap: float, *, incumbent: bool, loose: bool = False) -> Tree:
         """Branch until the gap is closed, the time is up or Ctrl-C is pressed.
@@ -134,6 +137,19 @@ class Export:
             points,
             model.getNTotalNodes(),
         )
+
+    def _drowned(self) -> str:
+        """Name a row that changes of 1e-9, which SCIP ignores, would move by much."""
+        program, state = self.program, self._state
+        sizes = np.maximum(state.sizes, state.steps)[program.objective :]
+        sizes[0] = self.unit
+        loud = program.objective + np.flatnonzero(program.top.spread(self._noise) > _LOUD * sizes)
+        if not len(loud):
+            return ""
+        labels = [
+            repr(c.label) for c in program.conditions if c.rows.start <= loud[0] < c.rows.stop
+        ]
+        return f"{''.join(labels) or 'the objective'} is a smaller difference than SCIP can resolve"
 
     def _variable(self, low: float, high: float, value: float, kind: str = "C") -> Any:
         least, most = (float(x) if abs(x) < 1e15 else None for x in (low, high))
@@ -195,7 +211,13 @@ class Export:
             middle = np.sqrt(least * magnitudes(low, high)[1])
             units = np.where((least > 0) & (least < 1e-4 * units), np.fmin(units, middle), units)
             for k in np.flatnonzero((least > 0) & (least < 100 * _ZERO * units))[:1]:
-                self.unsafe = brief(program.sources[node.sources[rows[k] // width]], 80)
+                term = brief(program.sources[node.sources[rows[k] // width]], 80)
+                self.unsafe = f"{term} spans more decades than SCIP can resolve"
+        noise = node.form.spread(self._noise)
+        noise[rows] += _ZERO * units
+        if not (isinstance(f, op.Mean | op.Power) and f.curvature < 0):  # a root is steep, yet mild
+            moved = op.Operation.step(f, node.split(state.rows[node.rows]), node.split(noise))
+            self._noise[node.out] += np.where(np.isfinite(moved), moved, 0)
         arguments = self._arguments(form, low, high, units)
         width -= isinstance(f, op.Same)
         for place, k in enumerate((node.out.start + entries).tolist()):

@@ -94,7 +94,7 @@ class _Branching(Bounded):
             return None
         export = scip.Export(prover.program, known or problem.state(problem.usual))
         if export.unsafe:
-            run.note(f"no branch and bound: {export.unsafe} spans more than SCIP can resolve")
+            run.note(f"no branch and bound: {export.unsafe}")
             return None
         if export.left_out:
             run.note(f"SCIP cannot express {export.left_out[0]}, so its model leaves that out")
