@@ -1,3 +1,4 @@
+from .checking.assessment import Check as Check
 from .checking.audit import Audit as Audit
 from .checking.audit import Flaw as Flaw
 from .checking.audit import audit as audit
@@ -5,7 +6,6 @@ from .checking.report import Report as Report
 from .checking.report import Trial as Trial
 from .checking.simulation import Simulation as Simulation
 from .checking.simulation import simulate as simulate
-from .checking.solution import Check as Check
 from .checking.solution import check as check
 from .checking.solver import check_solver as check_solver
 from .checking.solver import export_cases as export_cases

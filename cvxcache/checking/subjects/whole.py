@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cvxcache.checking.assessment import Check, assess, is_game
 from cvxcache.checking.drawing import Drawing, is_typed
 from cvxcache.checking.reference import is_provable, proof_of
 from cvxcache.checking.report import Trial
-from cvxcache.checking.solution import Check, assess, is_game, read_point
+from cvxcache.checking.solution import read_point
 from cvxcache.checking.subjects.base import Solver, Subject, failed
 from cvxcache.core.comparison import Instance, Reference
 from cvxcache.core.errors import InputError, MethodWarning, SolverError
