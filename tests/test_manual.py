@@ -19,9 +19,9 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.M
 
 
 def steps(page):
-    """Yield a page's Python blocks and commands. An embedded example has its own test."""
+    """Yield a page's Python blocks and commands."""
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "python" and not title and not text.startswith("--8<--"):
+        if language == "python" and not title:
             yield compile(text, page.name, "exec")
         elif language == "sh":
             lines = text.replace("\\\n", " ").splitlines()
@@ -107,6 +107,12 @@ def test_every_link_leads_to_a_file_on_a_repository_host():
         prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
         links = re.findall(r"\]\(([\w./-]+)[#)]", prose)
         assert [link for link in links if not (page.parent / link).exists()] == [], page
+
+
+def test_each_problems_page_has_its_picture_before_its_first_section():
+    for page in ROOT.glob("docs/problems/*.md"):
+        opening = page.read_text(encoding="utf-8").split("\n## ")[0]
+        assert f"](../pictures/{page.stem}.png)" in opening, page.name
 
 
 def test_every_test_that_the_manual_cites_exists():
