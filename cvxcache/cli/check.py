@@ -13,8 +13,8 @@ from cvxcache.core.errors import InputError
 from cvxcache.core.result import Result
 
 if TYPE_CHECKING:
+    from cvxcache.checking.assessment import Check
     from cvxcache.checking.report import Report
-    from cvxcache.checking.solution import Check
     from cvxcache.sweeps.build import Built
 
 

@@ -196,7 +196,7 @@ def test_readings(write, text, keys, expected):
         ("item,count\na,1e15\n", {"stream": True}, "would need about .* `counts`"),
         (b"PK\x03\x04" + bytes(40), {}, "workbook"),
         (bytes(range(256)) * 9, {}, "binary data"),
-        (gzip.compress(LOG.encode())[:-12], {}, "damaged or cut short"),
+        (gzip.compress(LOG.encode(), mtime=0)[:-12], {}, "damaged or cut short"),
     ],
     ids=lambda value: repr(value)[:40],
 )
