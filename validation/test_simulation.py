@@ -132,7 +132,7 @@ def test_loads_that_the_edge_leaves_in_doubt_widen_the_interval(crowded, monkeyp
         return found["mean load of tier 1"]
 
     grown = mean_load()
-    monkeypatch.setattr(load, "_MOST", 0)
+    monkeypatch.setattr(load, "_MOST_STATIONS_A_BATCH", 0)
     cramped = mean_load()
     assert cramped.low < grown.mean < cramped.high
     assert cramped.high - cramped.low > 2 * (grown.high - grown.low)

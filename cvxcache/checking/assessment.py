@@ -117,7 +117,7 @@ def assess(
         behind = _worse(problem, ours, objective, ours.objective, ours.objective)
         if ours.bound is not None:
             gap = _worse(problem, ours, objective, ours.bound, objective)
-        if ours.status != "converged":
+        if ours.status not in problem.full_course:
             notes.append(f"our own solve ended early ({ours.status}), so better may exist")
     verdict: Verdict = "failed"
     distance = stationarity if is_game(problem) else behind
@@ -135,7 +135,7 @@ def assess(
     elif distance is None or not distance <= tolerance:
         what = "equilibrium residual" if is_game(problem) else "relative distance behind our best"
         message = f"its {what} is {distance or math.nan:.3g}, and the tolerance is {tolerance:g}"
-    elif ours and ours.status != "converged" and (gap is None or gap > tolerance):
+    elif ours and ours.status not in problem.full_course and (gap is None or gap > tolerance):
         verdict, message = "inconclusive", "our best is no reference, as its solve ended early"
     else:
         verdict, message = "passed", ""

@@ -42,6 +42,8 @@ class Problem(ABC):
     """The metrics that judge a point against this feasible set, which `extend` leaves out."""
     stationary: float = 1e-3
     """The `stationarity` up to which a point passes as a local optimum."""
+    full_course: tuple[str, ...] = ("converged",)
+    """The statuses of a solve that was not cut short, and so may serve as a reference."""
     scenario: Mapping[str, Any] | None = None
     """The scenario as it was written, where the model came from one."""
     definition: "Definition | None" = None

@@ -128,7 +128,7 @@ class Whole(Subject):
         stationary = residual <= model.stationary
         if found.behind <= self.tolerance:
             proven = found.gap is not None and found.gap <= self.tolerance
-            if proven or ours.status == "converged" or (stationary and not self.strict):
+            if proven or ours.status in model.full_course or (stationary and not self.strict):
                 return trial(verdict="passed", reason="better" * found.beats_best)
             message = f"our own solve ended early ({ours.status}), so it is no sure reference"
             reason = "better" if found.beats_best else "inaccurate"

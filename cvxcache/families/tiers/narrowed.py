@@ -15,7 +15,7 @@ from cvxcache.core.problem import Point, improvement, is_feasible
 from cvxcache.core.run import Run
 from cvxcache.families.tiers.bound import reported_prices
 from cvxcache.families.tiers.edges import MOST_LINES, count_lines
-from cvxcache.families.tiers.methods import LOOSE_GAP, gap, priced
+from cvxcache.families.tiers.methods import gap, priced
 from cvxcache.families.tiers.model import TierProblem
 from cvxcache.families.tiers.region import Region
 from cvxcache.prototype.narrowing import CLOSED_GAP, Added, delegated, solve_relaxation
@@ -26,6 +26,8 @@ Polish = Callable[[Any, Run, Point], Point]
 """Climbs from a start within the whole region, and sets the run's status."""
 
 _PRICED_STARTS, _RANDOM_STARTS = 4, 8
+_NEAR_ENOUGH = 1e-4
+"""The gap at which random starts stop."""
 _SMALL_PLACEMENT = 600
 """With more entries than this, random starts are slow and end behind the priced ones."""
 
@@ -92,7 +94,7 @@ def _best_of(model: TierProblem, run: Run, starts: list[Point], polish: Polish) 
     with delegated(run, model) as inner:
         inner.bound, status = run.bound, run.status
         for number, start in enumerate(chain(starts, drawn)):
-            if number >= len(starts) and inner.best and gap(inner, inner.best[1]) <= LOOSE_GAP:
+            if number >= len(starts) and inner.best and gap(inner, inner.best[1]) <= _NEAR_ENOUGH:
                 break
             before = inner.best
             if inner.offer(start)[1] and gap(inner, start) <= CLOSED_GAP / 2:

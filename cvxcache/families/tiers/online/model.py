@@ -32,6 +32,7 @@ class Online(ThresholdProblem):
     """
 
     name = "online"
+    full_course = ("converged", "iteration_limit")  # a learner ends with its last slot
     quantity = "expected success probability"
 
     users: int = 200
