@@ -1,8 +1,7 @@
 """Problems with known optima, restated in random units. `benchmarks.units` and the tests use it.
 
-Each case is written once, on physical quantities, in terms of `Units.variable` and `Units.row`.
-The problem that cvxcache sees has each entry of each variable, each row of each constraint and
-the objective in a unit of its own.
+Each case is written once, on physical quantities. The problem that cvxcache sees has each entry
+of each variable, each row of each constraint and the objective in a unit of its own.
 """
 
 from collections.abc import Callable, Mapping

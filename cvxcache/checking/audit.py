@@ -1,7 +1,9 @@
 """A numerical test of a surrogate: tight, on the right side, and with the right gradient."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from textwrap import indent
 from typing import Any
 
@@ -98,7 +100,7 @@ def audit(
         How many iterates to test, and how many random directions from each. The direction of
         the subproblem's own optimum is tested too.
     tolerance
-        Relative to the objective's size.
+        Relative to the objective's size. Its own rounding error is allowed besides.
 
     Returns
     -------
@@ -176,9 +178,12 @@ def _flaws(
     # Where the objective passes through 0, its size nearby still gives a scale.
     size = max(abs(truth), 1e-3 * min((abs(v) for v in ends_truth if np.isfinite(v)), default=0))
     slack = max(tolerance * (size or 1.0), builder.noise if isinstance(builder, Scaled) else 0)
+    blur = (lambda _: 0.0) if probe.integer else partial(_rounding, problem)
     if feasible and not probe.admits(here):
         yield Flaw("constraint", "its constraints exclude the feasible iterate", here, here)
-    if abs(model - truth) > slack or (np.isnan(model) and feasible and np.isfinite(truth)):
+    unsure = blur(here)
+    undefined = np.isnan(model) and feasible and np.isfinite(truth)
+    if abs(model - truth) > slack + unsure or undefined:
         text = f"at the iterate it is {model:.9g}, and the objective is {truth:.9g}"
         yield Flaw("tightness", text, here, here)
     broken = problem.violations(here)
@@ -191,15 +196,30 @@ def _flaws(
         for step in _SIDE_STEPS[: 1 if probe.integer else None] if probe.is_bound else ():
             point = blend(here, end, step)
             value, true = probe.value(point), problem.objective(point)
-            if sign * (value - true) > max(slack, tolerance * abs(true)):
+            excess = sign * (value - true) - max(slack, tolerance * abs(true))
+            if excess > 0 and excess > unsure + blur(point):
                 text = f"it is {value:.9g} where the objective is {true:.9g}, so it is no bound"
                 yield Flaw("side", text, here, point)
-        if not probe.integer and (text := _slopes_differ(problem, probe, here, end, slack)):
+        if not probe.integer and (text := _slopes_differ(problem, probe, here, end, slack, unsure)):
             yield Flaw("gradient", text, here, end)
 
 
+def _rounding(problem: Problem, point: Point) -> float:
+    """Return how far rounding may move the objective, from its spread over the last digits."""
+    nudged = ({name: x * (1 + k * 1e-15) for name, x in point.items()} for k in range(1, 7))
+    spread = 0.0
+    with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # at a domain's edge
+        spread = float(np.ptp([problem.objective(each) for each in nudged]))
+    return 4 * spread if np.isfinite(spread) else 0.0
+
+
 def _slopes_differ(
-    problem: Problem, probe: Probe | ScaledProbe, here: Point, end: Point, slack: float
+    problem: Problem,
+    probe: Probe | ScaledProbe,
+    here: Point,
+    end: Point,
+    slack: float,
+    rounding: float,
 ) -> str:
     """Compare one-sided slopes of second order. They must agree at some length of step."""
     text, start = "", np.array([probe.value(here), problem.objective(here)])
@@ -210,7 +230,8 @@ def _slopes_differ(
         )
         with np.errstate(invalid="ignore"):
             model, truth = (4 * near - far - 3 * start) / step
-            if not abs(model - truth) > _GRADIENT_TOLERANCE * max(abs(truth), abs(model)) + slack:
+            allowed = _GRADIENT_TOLERANCE * max(abs(truth), abs(model)) + 4 * rounding / step
+            if not abs(model - truth) > allowed + slack:
                 return ""
         text = text or f"toward the point its slope is {model:.6g}, and the objective's {truth:.6g}"
     return text

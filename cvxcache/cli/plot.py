@@ -64,6 +64,8 @@ def plot(
         )
     plots.plot(result, out, panels=panel)
     say(f"wrote {out}")
+    if result.status != "converged":
+        say(f"it shows a solve whose status is {result.status}")
     if result.status == "solver_failed":
         raise typer.Exit(1)
 

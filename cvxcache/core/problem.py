@@ -96,6 +96,10 @@ class Problem(ABC):
         """Return other figures of merit, as numbers, arrays, lists and dictionaries."""
         return {}
 
+    def metrics_beside(self, point: Point, known: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the `metrics` and those already `known`, which a model need not measure again."""
+        return self.metrics(point) | dict(known)
+
     def names(self) -> dict[str, Sequence[str]]:
         """Return the user's names along each axis of the variables."""
         return {}

@@ -248,7 +248,7 @@ def _result(run: Run, method: str, point: Point, settings: Mapping[str, Any]) ->
         if excess > FEASIBILITY:
             run.warn(f"the bound {bound:.12g} excludes a feasible point, so it is withheld")
         bound = objective if excess <= FEASIBILITY and math.isfinite(objective) else None
-    metrics = problem.metrics(point) | run.metrics
+    metrics = problem.metrics_beside(point, run.metrics)
     if run.solver_counts:
         metrics["conic_solves"] = run.solver_counts
     return Result(

@@ -152,7 +152,7 @@ class Extended(Changed):
         return predicted_gain(self, point)
 
     def metrics(self, point: Point) -> dict[str, Any]:
-        metrics = self.base.metrics(point)
+        metrics = self.base.metrics_beside(point, dict.fromkeys(self.base.optimality_metrics))
         metrics = {k: v for k, v in metrics.items() if k not in self.base.optimality_metrics}
         if self.terms:
             metrics |= {"base_objective": self.base.objective(point)}

@@ -40,7 +40,7 @@ class DaskPool(Pool):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("scheduler: needs Dask; pip install 'cvxcache[dask]'") from None
+            raise InputError("scheduler: needs Dask: pip install distributed") from None
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, ValueError) as error:
@@ -118,7 +118,7 @@ class DaskPool(Pool):
                 continue
             raise InputError(
                 f"scheduler: the worker {worker} {has}, and this sweep has {version()}; run "
-                f"pip install 'cvxcache[dask]=={version()}' there, and start the worker again"
+                "pip install '.[dask]' there, in a clone of that version, and start it again"
             )
 
     def _require_scheduler(self) -> None:

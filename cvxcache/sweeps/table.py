@@ -143,7 +143,7 @@ class SweepTable:
         try:
             import pandas
         except ImportError:
-            raise InputError("a DataFrame needs pandas: pip install 'cvxcache[pandas]'") from None
+            raise InputError("a DataFrame needs pandas: pip install pandas") from None
         return pandas.DataFrame(list(self.rows), columns=list(self.columns))
 
     def __repr__(self) -> str:

@@ -31,7 +31,7 @@ def test_best_leads_and_is_stationary(small):
     best, *others = (cc.solve(model, method, engine=engine) for method, engine in RUNS)
     assert best.status == "converged" and best.metrics["stationarity"] < 1e-5
     assert all(best.objective >= other.objective for other in others)
-    assert model.stationarity(model.start()) > 0.01
+    assert model.metrics(model.start())["stationarity"] == model.stationarity(model.start()) > 0.01
     assert others[2].variables["cache"] == pytest.approx([10, 10, 10])
 
 

@@ -1,11 +1,13 @@
 """No answer and no verdict depends on the units. `benchmarks/units.py` runs 1,000 such draws."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import cvxcache as cc
-from benchmarks.restated import CASES, RIGHT, Restated, water_filling
+from benchmarks.restated import CASES, RIGHT, Restated, box, capacity, water_filling
 
 
 @pytest.mark.parametrize("typed", [False, True], ids=["defined", "typed"])
@@ -14,6 +16,23 @@ def test_random_units_change_nothing(case, typed):
     rng = np.random.default_rng([CASES.index(case), typed])
     verdicts = Restated(case(), rng, typed).verdicts()
     assert verdicts.pop("error") < 1e-6 and verdicts == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("case", "seed", "typed"),
+    [(capacity, 60, False), (box, 107, True)],
+    ids=["an objective that loses twelve digits", "a solver that ends outside the surrogate"],
+)
+def test_an_audit_takes_no_rounding_for_a_flaw(case, seed, typed):
+    problem = Restated(case(), np.random.default_rng(seed), typed).problem
+    assert cc.audit(problem, iterates=2, directions=2).passed
+
+
+def test_an_audit_finds_a_flaw_beside_that_rounding():
+    case = capacity()
+    wrong = replace(case, expression=lambda x: 1.001 * case.expression(x))
+    problem = Restated(wrong, np.random.default_rng(60), typed=False).problem
+    assert "tightness" in {flaw.test for flaw in cc.audit(problem, iterates=2, directions=2).flaws}
 
 
 @pytest.mark.parametrize("typed", [False, True], ids=["defined", "typed"])

@@ -111,5 +111,5 @@ def test_the_time_limit_leaves_a_valid_gap():
 
 def test_without_scip_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    with pytest.raises(cc.InputError, match=r"pip install 'cvxcache\[global\]'"):
+    with pytest.raises(cc.InputError, match="pip install pyscipopt"):
         cc.solve(gallery.sum_rate(), "global")

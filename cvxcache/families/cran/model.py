@@ -42,11 +42,16 @@ class Cran(Backhaul):
     """
 
     def metrics(self, point: Point) -> dict[str, Any]:
+        return self.metrics_beside(point, {})
+
+    def metrics_beside(self, point: Point, known: Mapping[str, Any]) -> dict[str, Any]:
         rates, weight = self.rates(point), self.cases.weight
         return {
             "cluster_rates": weight @ rates,
             "switched_off": weight @ (rates <= 1e-3 * rates.sum(axis=1, keepdims=True)),
             "sample_rates": self.sample_rates(point),
+            "stationarity": None if "stationarity" in known else self.stationarity(point),
+            **known,
         }
 
     def stationarity(self, point: Point) -> float | None:

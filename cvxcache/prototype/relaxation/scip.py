@@ -35,9 +35,7 @@ def library() -> Any:
     try:
         import pyscipopt
     except ImportError:
-        raise InputError(
-            "method: global needs PySCIPOpt; install it with: pip install 'cvxcache[global]'"
-        ) from None
+        raise InputError("method: global needs SCIP: pip install pyscipopt") from None
     return pyscipopt
 
 
