@@ -12,6 +12,7 @@ import cvxcache as cc
 from benchmarks.false_bounds import ROUNDING, gaps
 from benchmarks.random_problems import KINDS, case
 from cvxcache.prototype.relaxation import scip
+from cvxcache.prototype.typed.bounding import prover_of
 from examples import gallery
 
 
@@ -102,6 +103,26 @@ def test_ctrl_c_in_scip_leaves_a_valid_gap(monkeypatch):
     monkeypatch.setattr("cvxcache.prototype.relaxation.proof.Prover.tighten", lambda *_: None)
     result = cc.solve(gallery.broadcast(), "global")
     assert result.status == "interrupted" and result.bound >= 18.0168
+
+
+def test_many_searches_share_their_threads(monkeypatch):
+    """SCIP crashes the process in the 64th thread that uses it."""
+    threads = set()
+
+    class Watched(scip.library().Model):
+        def optimizeNogil(self):
+            threads.add(threading.current_thread())
+            super().optimizeNogil()
+
+    monkeypatch.setattr(scip.library(), "Model", Watched)
+    x = cp.Variable(2, name="x", bounds=[0, 1])
+    problem = cc.from_cvxpy(cp.Problem(cp.Maximize(x[0] * x[1]), [x[0] ** 3 + x[1] <= 1]))
+    start = problem.drawn(np.random.default_rng(0))
+    program = prover_of(problem, start, "envelopes").program
+    for _ in range(70):
+        bound = -scip.Export(program, start).search(5, 1e-3, incumbent=False).bound
+        assert 0.75 / 4 ** (1 / 3) <= bound < 0.5
+    assert 1 <= len(threads) <= 16
 
 
 def test_the_time_limit_leaves_a_valid_gap():

@@ -1,9 +1,11 @@
 """A program as SCIP's model, in scaled variables, and SCIP's branch and bound on it."""
 
 import math
+import os
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -37,6 +39,15 @@ def library() -> Any:
     except ImportError:
         raise InputError("method: global needs SCIP: pip install pyscipopt") from None
     return pyscipopt
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """Return where SCIP runs, so that the caller's thread can take Ctrl-C.
+
+    The threads are kept for the life of the process: SCIP crashes once 64 have used it.
+    """
+    return ThreadPoolExecutor(16, "scip")
 
 
 @dataclass(frozen=True)
@@ -110,16 +121,15 @@ class Export:
             for variable, value in self._values:
                 model.setSolVal(known, variable, value)
             model.addSol(known)
-        with ThreadPoolExecutor(1) as pool:  # so that this thread can take Ctrl-C
-            work, stopped = pool.submit(model.optimizeNogil), True
-            try:
-                with suppress(KeyboardInterrupt):
-                    while not wait([work], 0.05).done:
-                        pass
-                    stopped = False
-            finally:
-                while not wait([work], 0.01).done:
-                    model.interruptSolve()
+        work, stopped = _threads(os.getpid()).submit(model.optimizeNogil), True
+        try:
+            with suppress(KeyboardInterrupt):
+                while not wait([work], 0.05).done:
+                    pass
+                stopped = False
+        finally:
+            while not wait([work], 0.01).done:
+                model.interruptSolve()
         if work.exception() is not None:  # PySCIPOpt raises a bare Exception
             return Tree("error", -math.inf, [], 0)
         status, n, bound = model.getStatus(), self.program.layout.size, model.getDualbound()
