@@ -1,7 +1,6 @@
 """False bounds: every kind of bound, on small random problems, against dense search.
 
-The arguments are how many problems to draw, and the first seed. The full run is
-`python -m benchmarks.false_bounds 1000`.
+The arguments are how many problems to draw, and the first seed.
 """
 
 import sys
@@ -50,7 +49,7 @@ def gaps(found: Case, nodes: int = 300) -> dict[str, float]:
         export.model.setParam("limits/totalnodes", nodes)
         bound = -np.inf if export.unsafe else export.search(1, 1e-5, incumbent=False).bound
         values["SCIP"] = min(bound, prover.cutoff)
-    return {way: (searched - bound) / abs(searched) for way, bound in values.items()}
+    return {way: (searched - bound) / found.size for way, bound in values.items()}
 
 
 def global_gap(found: Case) -> float:
@@ -61,7 +60,7 @@ def global_gap(found: Case) -> float:
         return -np.inf
     if result.bound is None:
         return np.inf
-    return (found.searched - result.bound) / abs(found.searched) * (-1) ** (result.sense == "max")
+    return (found.searched - result.bound) / found.size * (-1) ** (result.sense == "max")
 
 
 def _careless(conic: Conic, *arguments: object) -> Answer:
@@ -73,7 +72,7 @@ def _careless(conic: Conic, *arguments: object) -> Answer:
     return replace(answer, status="Solved", duals=answer.duals * (1 + noise[0]) + noise[1] / 100)
 
 
-def targets(count: int = 100, first: int = 0) -> Iterator[Target]:
+def targets(count: int = 1000, first: int = 0) -> Iterator[Target]:
     false, tried, finite, close = list[str](), Counter[str](), Counter[str](), Counter[str]()
     for seed in range(first, first + count):
         found = case(seed)

@@ -1,6 +1,6 @@
 """Random networks far from the presets: how often multistart IPOPT beats `best` or its bound.
 
-`python -m benchmarks.random_networks 200` draws that many networks of each problem.
+The arguments are how many networks of each problem to draw, and the first seed.
 """
 
 import sys
@@ -16,7 +16,7 @@ from benchmarks.rivals import tiers
 from cvxcache.blocks.popularity import zipf
 from cvxcache.core.problem import is_feasible
 
-NETWORKS = 30
+NETWORKS = 200
 IPOPT_STARTS = 6
 
 
@@ -45,9 +45,9 @@ def multistart(problem: Any, seed: int) -> float:
     return max(problem.objective(p) for p in points if p and is_feasible(problem, p))
 
 
-def targets(networks: int = NETWORKS) -> Iterator[Target]:
+def targets(networks: int = NETWORKS, first: int = 0) -> Iterator[Target]:
     for name in ("multitier", "robust"):
-        problems = [network(name, seed) for seed in range(networks)]
+        problems = [network(name, seed) for seed in range(first, first + networks)]
         results = list(map(cc.solve, problems))
         theirs = np.array([multistart(problem, seed) for seed, problem in enumerate(problems)])
         ours, bounds, gaps, seconds = np.array(
@@ -65,4 +65,4 @@ def targets(networks: int = NETWORKS) -> Iterator[Target]:
 
 
 if __name__ == "__main__":
-    raise SystemExit(report(targets(*map(int, sys.argv[1:2]))))
+    raise SystemExit(report(targets(*map(int, sys.argv[1:3]))))

@@ -22,6 +22,11 @@ class Case:
     typed: cp.Problem
     searched: float
 
+    @property
+    def size(self) -> float:
+        """What a distance from the searched value is relative to."""
+        return abs(self.searched) or 1.0
+
 
 def case(seed: int) -> Case:
     """Return the problem of a seed. The kinds take turns."""
