@@ -63,6 +63,7 @@ class Layout:
 
     def point(self, x: Array) -> Point:
         """Return coordinates as named arrays."""
+        x = x + 0.0  # a negative zero would print as -0
         return {
             v.name: (v.form.value(x) if v.structure or v.form.is_complex else x[v.span]).reshape(
                 v.shape
