@@ -1,9 +1,8 @@
 """A numerical test of a surrogate: tight, on the right side, and with the right gradient."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from textwrap import indent
 from typing import Any
 
@@ -100,7 +99,7 @@ def audit(
         How many iterates to test, and how many random directions from each. The direction of
         the subproblem's own optimum is tested too.
     tolerance
-        Relative to the objective's size. Its own rounding error is allowed besides.
+        Relative to the objective's size. Rounding error is allowed besides.
 
     Returns
     -------
@@ -178,10 +177,12 @@ def _flaws(
     # Where the objective passes through 0, its size nearby still gives a scale.
     size = max(abs(truth), 1e-3 * min((abs(v) for v in ends_truth if np.isfinite(v)), default=0))
     slack = max(tolerance * (size or 1.0), builder.noise if isinstance(builder, Scaled) else 0)
-    blur = (lambda _: 0.0) if probe.integer else partial(_rounding, problem)
+    blur = (lambda *_: 0.0) if probe.integer else _rounding
     if feasible and not probe.admits(here):
         yield Flaw("constraint", "its constraints exclude the feasible iterate", here, here)
-    unsure = blur(here)
+    unsure = blur(problem.objective, here)
+    if abs(model - truth) > slack:  # the surrogate's values may each take a solve
+        unsure += blur(probe.value, here)
     undefined = np.isnan(model) and feasible and np.isfinite(truth)
     if abs(model - truth) > slack + unsure or undefined:
         text = f"at the iterate it is {model:.9g}, and the objective is {truth:.9g}"
@@ -197,19 +198,19 @@ def _flaws(
             point = blend(here, end, step)
             value, true = probe.value(point), problem.objective(point)
             excess = sign * (value - true) - max(slack, tolerance * abs(true))
-            if excess > 0 and excess > unsure + blur(point):
+            if excess > 0 and excess > unsure + blur(problem.objective, point):
                 text = f"it is {value:.9g} where the objective is {true:.9g}, so it is no bound"
                 yield Flaw("side", text, here, point)
         if not probe.integer and (text := _slopes_differ(problem, probe, here, end, slack, unsure)):
             yield Flaw("gradient", text, here, end)
 
 
-def _rounding(problem: Problem, point: Point) -> float:
-    """Return how far rounding may move the objective, from its spread over the last digits."""
+def _rounding(function: Callable[[Point], float], point: Point) -> float:
+    """Return how far rounding may move a value, from its spread over the last digits."""
     nudged = ({name: x * (1 + k * 1e-15) for name, x in point.items()} for k in range(1, 7))
     spread = 0.0
     with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # at a domain's edge
-        spread = float(np.ptp([problem.objective(each) for each in nudged]))
+        spread = float(np.ptp([function(each) for each in nudged]))
     return 4 * spread if np.isfinite(spread) else 0.0
 
 

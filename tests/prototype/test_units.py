@@ -20,8 +20,8 @@ def test_random_units_change_nothing(case, typed):
 
 @pytest.mark.parametrize(
     ("case", "seed", "typed"),
-    [(capacity, 60, False), (box, 107, True)],
-    ids=["an objective that loses twelve digits", "a solver that ends outside the surrogate"],
+    [(capacity, 60, False), (capacity, 786, False), (box, 107, True)],
+    ids=["the objective loses digits", "the surrogate loses more", "the solver ends outside"],
 )
 def test_an_audit_takes_no_rounding_for_a_flaw(case, seed, typed):
     problem = Restated(case(), np.random.default_rng(seed), typed).problem
