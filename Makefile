@@ -31,6 +31,7 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.rivals
+	$(BIN)/python -m benchmarks.rivals.gallery
 	$(BIN)/python -m benchmarks
 
 # One stamp for each extra of pyproject.toml.
