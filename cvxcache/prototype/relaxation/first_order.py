@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import scs
+from scipy import sparse
 
 from cvxcache.prototype.symbolic.cones import Answer, Conic, untriangle
 
@@ -41,8 +42,9 @@ def roughly(conic: Conic, seconds: float) -> Answer:
         "ep": len(each["exp"]),
         "p": [c.exponent for c in each["power"]],
     }
+    matrix = sparse.csc_matrix(-conic.matrix.tocsr()[rows])  # an older SCS warns at an array
     found = scs.solve(
-        {"A": -conic.matrix.tocsr()[rows].tocsc(), "b": conic.offset[rows], "c": conic.cost},
+        {"A": matrix, "b": conic.offset[rows], "c": conic.cost},
         cones,
         verbose=False,
         eps_abs=_TOLERANCE,

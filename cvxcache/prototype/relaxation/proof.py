@@ -25,7 +25,9 @@ _SLACK = 1e-6
 """A cutoff lies this far beyond a known point, so that the ranges keep an interior."""
 _NARROWEST = 1e-4
 """Tightening leaves a range at least this share of its entry's size, for the same reason."""
-_PROGRESS, _ROUGHLY = 0.9, 1e-2
+_PROGRESS = 0.9
+_ROUGHLY = {"Solved": 1e-4, "AlmostSolved": 1e-2}
+"""How near SCS's value a bound must come. A solve that ran out is too slow to repeat for less."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +169,9 @@ class Prover:
         bound, reason = max(min(bound, cutoff), least), ""
         if bound == -math.inf:
             reason = relaxed.obstacle() or _blocked(relaxed, judge.blocker(answer), answer)
-        size = max(abs(value), 1e-2 * scaled.unit)
-        near = _ROUGHLY if is_large(scaled.conic) else 10 * CLOSE
-        close = answer.solved and value - bound <= near * size and scaled.unit <= 1e3 * size
+        size = max(abs(value), 1e-3 * scaled.unit)
+        near = _ROUGHLY.get(answer.status, 0) if is_large(scaled.conic) else 10 * CLOSE
+        close = answer.solved and value - bound <= near * size
         failed = not (answer.solved or relaxed.obstacle())
         return Proof(relaxed, bound, scaled.outward(answer.u), reason, failed), close
 
