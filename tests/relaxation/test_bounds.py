@@ -125,6 +125,25 @@ def test_many_searches_share_their_threads(monkeypatch):
     assert 1 <= len(threads) <= 16
 
 
+@pytest.mark.parametrize(
+    "goal",
+    [lambda u: u - 1e-3 * cp.log(u), lambda u: cp.minimum(1e-12 / u, 5) + u],
+    ids=["unbounded", "best within 1e-12 of the pole"],
+)
+def test_no_bound_is_claimed_past_a_pole_that_gains(goal):
+    """At u = 1 both have a local optimum near 1. Toward u = 0 both reach 5."""
+    u = cp.Variable(name="u", bounds=[0, 1], value=1.0)
+    result = cc.solve(cp.Problem(cp.Maximize(goal(u)), []), "global", time_limit=10)
+    assert result.bound is None or result.bound >= 5
+    assert result.status != "converged" or result.objective == pytest.approx(5)
+
+
+def test_a_rate_without_noise_is_named_as_unbounded():
+    p = cp.Variable(2, name="p", bounds=[0, 1])
+    with pytest.raises(cc.InputError, match=r"p\[0\] / p\[1\]: grows without end"):
+        cc.solve(cp.Problem(cp.Maximize(cp.log(1 + p[0] / p[1]))), "sca")
+
+
 def test_the_time_limit_leaves_a_valid_gap():
     result = cc.solve(gallery.broadcast(), "global", time_limit=1)
     assert result.status == "time_limit" and (result.bound is None or result.bound >= 18.0168)

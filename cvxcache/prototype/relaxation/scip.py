@@ -221,6 +221,13 @@ class Export:
             for k in np.flatnonzero((least > 0) & (least < 100 * _ZERO * units))[:1]:
                 term = brief(program.sources[node.sources[rows[k] // width]], 80)
                 self.unsafe = f"{term} spans more decades than SCIP can resolve"
+            ends = np.array([-program.low[node.out], program.high[node.out]])
+            for k in np.flatnonzero((sides[:, node.out] & (ends == np.inf)).any(axis=0))[:1]:
+                term = brief(program.sources[node.sources[k]], 80)
+                self.unsafe = (
+                    f"{term} may gain without end where it is infinite, and SCIP does not look "
+                    "there; keep its arguments away from that"
+                )
         noise = node.form.spread(self._noise)
         noise[rows] += _ZERO * units
         if not (isinstance(f, op.Mean | op.Power) and f.curvature < 0):  # a root is steep, yet mild

@@ -16,6 +16,7 @@ from cvxcache.core.fields import Array
 from cvxcache.core.problem import FEASIBILITY
 from cvxcache.core.run import OutOfTime, Run
 from cvxcache.prototype.symbolic.cones import ATTEMPTS, Answer, Conic
+from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.model import Model, Order
 from cvxcache.prototype.symbolic.scaling import State
 
@@ -27,7 +28,7 @@ _TRUST = 1e3
 _DAMPING = (1, 1 - 1e-9, 1 - 1e-6, 0.999, 0.9, 0.5, 0.1, 0.01)
 SETTLED = 1e-7
 _ROUNDS = 20
-_ENDLESS = 1e100
+_ENDLESS, _OVERFLOWING = 1e100, 1e300
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,7 @@ class Stepper:
         for share in _DAMPING:
             found = state.moved(model.point(share * answer.u))
             if (found.defined | ~state.defined).all():
-                if np.abs(found.x).max() > _ENDLESS:
-                    name = state.program.layout.name_of(int(np.abs(found.x).argmax()))
+                if name := _endless(state, found):
                     raise InputError(
                         f"{name}: grows without end, so the problem is unbounded; add a "
                         "constraint that limits it"
@@ -221,3 +221,15 @@ def _alike(old: State, new: State) -> bool:
     """Tell whether the scales that a step was solved at suit the point that it led to."""
     n = len(old.x)
     return bool((new.scales[:n] <= 1e3 * old.scales[:n]).all())
+
+
+def _endless(before: State, after: State) -> str:
+    """Name a variable, or a term on its way to a pole, that a step has taken out of all measure."""
+    program = after.program
+    if np.abs(after.x).max() > _ENDLESS:
+        return program.layout.name_of(int(np.abs(after.x).argmax()))
+    grown = np.abs(after.tape) > np.maximum(np.abs(before.tape), _OVERFLOWING)
+    for node in program.nodes if grown.any() and after.value < before.value else ():
+        for k in np.flatnonzero(grown[node.out]):
+            return brief(program.sources[node.sources[k]], 80)
+    return ""
