@@ -135,6 +135,7 @@ def _attempt(
     cutoff = deadline + _GRACE
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        warnings.filterwarnings("ignore", r"\s*The problem is either infeasible or unbounded")
         try:
             with alarm(cutoff - perf_counter()):
                 data, chain, inverse = compiled(problem, solver, solver_opts=settings, **rules)

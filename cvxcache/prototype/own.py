@@ -18,6 +18,7 @@ from cvxcache.prototype.symbolic.scaling import State
 from cvxcache.prototype.symbolic.steps import REPAIRS, Stepper
 
 _MOST_PANELS = 8
+_NEARLY_WHOLE = 1e-4
 
 
 class Lowered(Own):
@@ -43,7 +44,11 @@ class Lowered(Own):
 
     def violations(self, point: Point) -> dict[str, float]:
         state = self.state(point)
-        found = dict(state.violations)
+        whole = np.where(self.program.layout.whole, state.x.round(), state.x)
+        # What passes for whole is judged as whole, or x ≤ M·b would leak through a b of 1e-9.
+        nearly = 0 < np.abs(state.x - whole).max(initial=0) <= _NEARLY_WHOLE
+        judged = State(self.program, whole, given=self.scales) if nearly else state
+        found = dict(judged.violations)
         for v in self.program.layout:
             x = state.x[v.span]
             if v.whole.any():

@@ -23,6 +23,8 @@ _NARROWEST = 1e-4
 """A box narrows a coordinate's scale, but to no less than this share of its value."""
 _ROUNDING = 1e-6
 """Terms that cancel leave a row at least this share of their size."""
+_EXACT_ROUNDING = 1e-8
+"""The same for the terms of whole numbers, which no solver's tolerance blurs."""
 
 
 class State:
@@ -89,14 +91,16 @@ class State:
     @cached_property
     def sizes(self) -> Array:
         """By row, what a violation is relative to: its terms at the point, or else its step."""
-        form, values = self.program.rows, np.abs(self.tape)
-        largest = np.zeros(len(form))
-        np.maximum.at(largest, form.rows, np.abs(form.values) * self.scales[form.columns])
-        sizes = np.maximum(form.spread(np.minimum(values, self.scales)), largest) + np.abs(
-            self.rows
-        )
-        terms = form.spread(values) + np.abs(form.constant)
+        form, held = self.program.rows, self.program.layout.whole & (self.x == self.x.round())
+        terms = form.spread(np.abs(self.tape)) + np.abs(form.constant)
+        sizes = self._moving(self.scales) + np.abs(self.rows)
         sizes = np.where(form.constant == 0, sizes, np.clip(sizes, _ROUNDING * terms, terms))
+        if held.any():  # whole numbers are exact: x ≤ M·b at b = 0 is x ≤ 0, whatever M is
+            with np.errstate(all="ignore"):
+                scales = self._rise(np.where(held, 0, self.scales[: len(held)]), self.scales)
+            rest = self._moving(np.minimum(self.scales, scales))
+            exact = np.maximum(rest + np.abs(self.rows), _EXACT_ROUNDING * terms)
+            sizes = np.where(rest > 0, np.minimum(sizes, exact), sizes)
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
@@ -126,6 +130,13 @@ class State:
     def roots(self, rows: slice) -> Array:
         """Return the scales r that bring a matrix's entries to one size, as M / (r rᵀ)."""
         return np.sqrt(self.sizes[rows][:: isqrt(rows.stop - rows.start) + 1])
+
+    def _moving(self, scales: Array) -> Array:
+        """Return, by row, the size of the terms that move by these scales."""
+        form = self.program.rows
+        largest = np.zeros(len(form))
+        np.maximum.at(largest, form.rows, np.abs(form.values) * scales[form.columns])
+        return np.maximum(form.spread(np.minimum(np.abs(self.tape), scales)), largest)
 
     def _violation(self, condition: Condition, excess: Array) -> float:
         rows = condition.rows

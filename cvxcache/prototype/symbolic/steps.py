@@ -115,7 +115,11 @@ class Stepper:
                     break
             moved = np.abs(move.state.x - state.x) / state.scales[: len(state.x)]
             stuck = moved.max(initial=0) < 1e-4 * min(state.violation, 1)
-            yield (state := move.state)
+            found = move.state
+            if found.violation > MET:  # a row such as x ≤ 0 may leave no scale but x itself
+                landed = _on_limits(found, 1e-6 * state.scales[: len(state.x)], free)
+                found = landed if landed.violation <= MET and landed.defined.all() else found
+            yield (state := found)
             if stuck:
                 return
 
@@ -149,8 +153,10 @@ class Stepper:
             if found.violation <= FEASIBILITY and _alike(state, found):
                 least = state.value - model.unit * model.conic.most_gain(move.answer)
                 doubt = abs(found.value - least) / found.yardstick
-                if move.answer.duals is None and move.answer.status == "Solved":
-                    doubt = 0.0 if model.conic.whole is not None else doubt
+                if model.conic.whole is not None and move.answer.status == "Solved":
+                    # Its integers are only nearly whole, and rounding may lose what they gained.
+                    lost = (found.value - model.value(move.answer.u)) / found.yardstick
+                    doubt = 0.0 if lost <= 10 * SETTLED else lost
             if doubt <= SETTLED or found is state or (feasible and gain(state, found) <= SETTLED):
                 break
             state = found
@@ -207,14 +213,19 @@ def snapped(state: State, within: float = 1e-7, earlier: State | None = None) ->
 
     Scales shrink with a point that tends to 0, so those of an `earlier` one may be used.
     """
-    x, near = state.x, within * (earlier or state).scales[: len(state.x)]
-    for limit in (np.zeros(len(x)), *state.program.box):
-        x = np.where(np.abs(state.x - limit) <= near, limit, x)
-    if (x == state.x).all():
+    found = _on_limits(state, within * (earlier or state).scales[: len(state.x)])
+    if found is state:
         return state
-    found = state.moved(x)
     keeps = found.defined.all() and found.value <= state.value
     return found if keeps and found.violation <= max(MET, state.violation) else state
+
+
+def _on_limits(state: State, near: Array, free: Array | None = None) -> State:
+    """Return the point with each `free` coordinate that is this near to 0 or a bound put there."""
+    x = state.x
+    for limit in (np.zeros(len(x)), *state.program.box):
+        x = np.where((np.abs(state.x - limit) <= near) & (True if free is None else free), limit, x)
+    return state if (x == state.x).all() else state.moved(x)
 
 
 def _alike(old: State, new: State) -> bool:

@@ -59,7 +59,7 @@ class Bounded(Search):
         known, bound = self.known, self.run.bound
         if known is None or bound is None:
             return False
-        return gap_of(known, self.problem.program.sign * bound) <= self.gap
+        return -CLOSED <= gap_of(known, self.problem.program.sign * bound) <= self.gap
 
     @contextmanager
     def reconciled(self) -> Iterator[None]:

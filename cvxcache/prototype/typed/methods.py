@@ -149,7 +149,7 @@ class Search:
             self._finished = snapped(state), "converged", ""
         self.outcomes.append(Outcome(state, False))
         point = self._answer()
-        if run.status == "converged":
+        if run.status == "converged" and (proven or not self.whole.any()):
             run.note(f"it is {kind} program, so this optimum is global")
         return point
 

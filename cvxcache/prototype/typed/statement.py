@@ -130,7 +130,7 @@ class Statement(Lowered):
         )
 
     def objective(self, point: Point) -> float:
-        return self.program.sign * self.state(point).value
+        return self.program.sign * self.state(point).value + 0.0
 
     def start(self, rng: np.random.Generator | None = None) -> Point:
         state = self._usual if rng is None else self.drawn(rng)
