@@ -142,9 +142,8 @@ class ScaledProbe:
             conics.append(random.boxed(3, moving) if self.integer else random)
         moves = [stepper.move(region, each) for each in (*conics, region.conic)]
         # An answer that is only almost solved may lie outside, and then it shows nothing.
-        trusted = ("Solved", "AlmostSolved") if region.exact else ("Solved",)
-        ends = [m.state for m in moves if m.answer.status in trusted]
-        layout = region.state.program.layout
+        moves = [m for m in moves if region.exact or m.answer.status == "Solved"]
+        layout, ends = region.state.program.layout, [m.state for m in moves if m.answer.solved]
         if region.exact:  # an end far from the iterate is met only at the iterate's scales
             ends = [stepper.repaired(end, ~layout.whole) for end in ends]
             ends = [end for end in ends if max(end.violations.values(), default=0) <= FEASIBILITY]

@@ -45,14 +45,14 @@ class Lowered(Own):
     def violations(self, point: Point) -> dict[str, float]:
         state = self.state(point)
         whole = np.where(self.program.layout.whole, state.x.round(), state.x)
+        fractions = np.abs(state.x - whole)
         # What passes for whole is judged as whole, or x ≤ M·b would leak through a b of 1e-9.
-        nearly = 0 < np.abs(state.x - whole).max(initial=0) <= _NEARLY_WHOLE
+        nearly = 0 < fractions.max(initial=0) <= _NEARLY_WHOLE
         judged = State(self.program, whole, given=self.scales) if nearly else state
         found = dict(judged.violations)
         for v in self.program.layout:
-            x = state.x[v.span]
             if v.whole.any():
-                found[f"{v.name} is whole"] = float(np.abs(x - x.round())[v.whole].max())
+                found[f"{v.name} is whole"] = float(fractions[v.span][v.whole].max())
             if v.structure:
                 off = np.abs(v.form.value(state.x) - np.ravel(point[v.name]))
                 sizes = v.form.spread(state.scales) if off.any() else np.ones(len(off))

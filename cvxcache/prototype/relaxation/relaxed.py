@@ -13,7 +13,6 @@ from cvxcache.prototype.relaxation.ranges import Covered, argument_ranges, benea
 from cvxcache.prototype.relaxation.semidefinite import Shor, groups, quadratic
 from cvxcache.prototype.symbolic import operations as op
 from cvxcache.prototype.symbolic.atoms import Unsupported
-from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.program import Node, Program
 
@@ -116,7 +115,7 @@ class Relaxed:
 
     def term(self, use: Use) -> str:
         """Return the first expression that a rule was applied to."""
-        return brief(self.program.sources[use.node.sources[use.entries[0]]], 100)
+        return self.program.term(use.node, use.entries[0], 100)
 
     def _relax(self, node: Node) -> None:
         s, f, program = self._lifting, node.operation, self.program

@@ -16,7 +16,6 @@ from cvxcache.core.fields import Array
 from cvxcache.prototype.relaxation.ranges import argument_ranges, wanted
 from cvxcache.prototype.relaxation.scip_terms import Argument, pole_of, writer_of
 from cvxcache.prototype.symbolic import operations as op
-from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.operations import magnitudes
 from cvxcache.prototype.symbolic.program import Node, Program
@@ -206,7 +205,7 @@ class Export:
         entries = np.flatnonzero(sides[:, node.out].any(axis=0))
         write = writer_of(f)
         if write is None and not isinstance(f, op.LogSumExp):
-            self.left_out += [brief(program.sources[k], 80) for k in node.sources[entries[:1]]]
+            self.left_out += [program.term(node, k) for k in entries[:1]]
             return
         table = np.arange(len(node.form)).reshape(-1, width)[entries]
         rows = (table[:, 1:] if isinstance(f, op.Same) else table).ravel()
@@ -219,11 +218,11 @@ class Export:
             middle = np.sqrt(least * magnitudes(low, high)[1])
             units = np.where((least > 0) & (least < 1e-4 * units), np.fmin(units, middle), units)
             for k in np.flatnonzero((least > 0) & (least < 100 * _ZERO * units))[:1]:
-                term = brief(program.sources[node.sources[rows[k] // width]], 80)
+                term = program.term(node, rows[k] // width)
                 self.unsafe = f"{term} spans more decades than SCIP can resolve"
             ends = np.array([-program.low[node.out], program.high[node.out]])
             for k in np.flatnonzero((sides[:, node.out] & (ends == np.inf)).any(axis=0))[:1]:
-                term = brief(program.sources[node.sources[k]], 80)
+                term = program.term(node, k)
                 self.unsafe = (
                     f"{term} may gain without end where it is infinite, and SCIP does not look "
                     "there; keep its arguments away from that"

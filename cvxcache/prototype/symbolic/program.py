@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxcache.core.fields import Array
+from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.layout import Layout
 from cvxcache.prototype.symbolic.linear import Linear
 from cvxcache.prototype.symbolic.operations import Operation
@@ -90,6 +91,10 @@ class Program:
     def box(self) -> tuple[Array, Array]:
         """The ranges of the variables' coordinates."""
         return self.low[: self.layout.size], self.high[: self.layout.size]
+
+    def term(self, node: Node, entry: int, most: int = 80) -> str:
+        """Return the expression that a node's entry came from, in at most so many characters."""
+        return brief(self.sources[node.sources[entry]], most)
 
     def boxed(self, low: Array, high: Array) -> "Program":
         """Return the program with other ranges of the coordinates."""

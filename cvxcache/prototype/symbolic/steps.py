@@ -16,7 +16,6 @@ from cvxcache.core.fields import Array
 from cvxcache.core.problem import FEASIBILITY
 from cvxcache.core.run import OutOfTime, Run
 from cvxcache.prototype.symbolic.cones import ATTEMPTS, Answer, Conic
-from cvxcache.prototype.symbolic.formulas import brief
 from cvxcache.prototype.symbolic.model import Model, Order
 from cvxcache.prototype.symbolic.scaling import State
 
@@ -240,7 +239,8 @@ def _endless(before: State, after: State) -> str:
     if np.abs(after.x).max() > _ENDLESS:
         return program.layout.name_of(int(np.abs(after.x).argmax()))
     grown = np.abs(after.tape) > np.maximum(np.abs(before.tape), _OVERFLOWING)
-    for node in program.nodes if grown.any() and after.value < before.value else ():
-        for k in np.flatnonzero(grown[node.out]):
-            return brief(program.sources[node.sources[k]], 80)
+    if grown.any() and after.value < before.value:
+        for node in program.nodes:
+            if grown[node.out].any():
+                return program.term(node, int(grown[node.out].argmax()))
     return ""
